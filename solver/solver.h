@@ -1,0 +1,104 @@
+// An optimizer as a state machine: it names a point, is told the value and gradient there, and
+// names the next. It never calls the objective, reads a clock or starts a thread, and the same
+// calls give the same bits on every processor.
+//
+//   absl::StatusOr<std::unique_ptr<Solver>> solver = Solver::Create(problem, options, rules);
+//   while (!(*solver)->finished()) {
+//     double value = Evaluate((*solver)->query(), gradient);
+//     absl::Status status = (*solver)->Tell(value, gradient);
+//   }
+//   v1::Result result = (*solver)->result();
+
+#ifndef GRAALOPT_SOLVER_SOLVER_H_
+#define GRAALOPT_SOLVER_SOLVER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "absl/types/span.h"
+#include "graalopt/v1/problem.pb.h"
+#include "graalopt/v1/result.pb.h"
+
+namespace graalopt {
+
+// A solver's whole state, stopping rules included. The vectors are views into the solver, valid
+// until its next non-const call, so that saving copies nothing. Each has dimension() entries.
+struct SolverSnapshot {
+  std::string scalars;
+  std::vector<absl::Span<const double>> vectors;
+};
+
+// Not thread-safe, though const calls may run together.
+class Solver {
+ public:
+  // Fills `entries` with SolverSnapshot::vectors[index].
+  using VectorReader = absl::FunctionRef<absl::Status(size_t index, absl::Span<double> entries)>;
+
+  // Returns INVALID_ARGUMENT, naming the field, the index and the range, for bad input. Keeps no
+  // reference to its arguments.
+  static absl::StatusOr<std::unique_ptr<Solver>> Create(const v1::Problem& problem,
+                                                        const v1::Options& options,
+                                                        const v1::StoppingRules& rules);
+
+  // Goes on exactly where the solver that was saved stood. `problem` and `options` are those it was
+  // created with. Returns DATA_LOSS if the snapshot does not fit them.
+  static absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
+                                                         const v1::Options& options,
+                                                         absl::string_view scalars,
+                                                         VectorReader read_vector);
+
+  // The most memory that a solver for this problem will hold, without creating one.
+  static size_t MemoryBytes(const v1::Problem& problem, const v1::Options& options);
+
+  virtual ~Solver() = default;
+
+  virtual size_t dimension() const = 0;
+
+  // The point to evaluate next, valid until the next non-const call. A finished solver still has
+  // one: the point that it asks for if it is reopened.
+  virtual absl::Span<const double> query() const = 0;
+
+  // Answers query(). A value or gradient that is not finite is a failed evaluation, and a value
+  // that is not finite needs no gradient. A gradient of the wrong length is INVALID_ARGUMENT and
+  // changes nothing. A finished solver takes the answer too, so that no evaluation is lost.
+  virtual absl::Status Tell(double value, absl::Span<const double> gradient) = 0;
+
+  // Answers query() with a failed evaluation.
+  virtual void TellFailure(absl::string_view message) = 0;
+
+  // Replaces the rules and lifts a stop. Invalid rules change nothing.
+  virtual absl::Status SetStoppingRules(const v1::StoppingRules& rules) = 0;
+  virtual const v1::StoppingRules& stopping_rules() const = 0;
+
+  // Finishes with TERMINATION_REASON_STOPPED, unless already finished.
+  virtual void Stop() = 0;
+
+  // Raises the counts to cover evaluations that were made but cannot be replayed, and warns of it.
+  virtual void SkipEvaluations(int64_t evaluations, int64_t failed_evaluations) = 0;
+
+  virtual bool finished() const = 0;
+  virtual int64_t evaluation_count() const = 0;
+  virtual v1::Progress progress() const = 0;
+  virtual std::vector<v1::Warning> warnings() const = 0;
+
+  // The history row for the latest Tell or TellFailure on this object.
+  virtual v1::Evaluation last_evaluation() const = 0;
+
+  // The best point so far, with or without its vectors. The reason is unspecified, and the message
+  // empty, until the solver has finished.
+  virtual v1::Result result() const = 0;
+  virtual v1::Result result_without_vectors() const = 0;
+
+  virtual SolverSnapshot Save() const = 0;
+};
+
+}  // namespace graalopt
+
+#endif  // GRAALOPT_SOLVER_SOLVER_H_
