@@ -9,3 +9,6 @@ find_path(GRAALOPT_GOOGLEAPIS_DIR google/rpc/error_details.proto
           PATHS /usr/share/gocode/src/github.com/gogo/googleapis REQUIRED)
 graalopt_proto_library(graalopt_error_details ROOT ${GRAALOPT_GOOGLEAPIS_DIR}
                        PROTOS google/rpc/status.proto google/rpc/error_details.proto)
+
+graalopt_proto_library(graalopt_storage_messages PROTOS graalopt/storage/v1/storage.proto)
+target_link_libraries(graalopt_storage_messages PUBLIC graalopt_messages)
