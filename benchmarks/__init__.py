@@ -1,0 +1,1 @@
+"""Benchmarks of graalopt. Run each from the top of the checkout, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,66 @@
+"""The benchmark problems, each with its known optimum, and their box and L1 versions.
+
+for problem in problems.load("core", "box"):
+    print(problem.name, counting.count(counting.lbfgsb, problem))
+"""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import core_set, wider_set
+from benchmarks.objectives import Objective, Smooth, Vector
+
+SETS: dict[str, tuple[Callable[[], Smooth], ...]] = {
+    "core": core_set.BUILDERS,
+    "wider": wider_set.BUILDERS,
+}
+VERSIONS = ("plain", "box", "l1")
+REFERENCES = Path(__file__).with_name("references.json")
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """Minimize F(x) = fun(x) + l1 |x|₁ within the bounds, where F's least value is `optimum`."""
+
+    name: str
+    fun: Objective
+    x0: Vector
+    optimum: float
+    lipschitz: float | None = None
+    lower: Vector | None = None
+    upper: Vector | None = None
+    l1: float = 0.0
+
+    def penalty(self, x: Vector) -> float:
+        return self.l1 * float(np.abs(x).sum()) if self.l1 else 0.0
+
+
+def plain(name: str, smooth: Smooth, optimum: float = np.nan) -> Problem:
+    return Problem(name, smooth.fun, smooth.x0, optimum, smooth.lipschitz)
+
+
+def with_box(problem: Problem, radius: float) -> Problem:
+    """Puts each bound at 0.5 to 1.5 times `radius` from zero, or at the start if that is beyond."""
+    below, above = radius * np.random.RandomState(0).uniform(0.5, 1.5, (2, len(problem.x0)))
+    return dataclasses.replace(
+        problem, lower=np.minimum(-below, problem.x0), upper=np.maximum(above, problem.x0)
+    )
+
+
+def load(set_name: str, version: str = "plain") -> list[Problem]:
+    """Returns one of SETS in one of VERSIONS. Only convex problems have box and L1 versions."""
+    references = json.loads(REFERENCES.read_text(encoding="utf-8"))
+    loaded = []
+    for build in SETS[set_name]:
+        reference = references[build.__name__].get(version)
+        if reference is None:
+            continue
+        problem = plain(build.__name__, build(), reference["optimum"])
+        if version == "box":
+            problem = with_box(problem, reference["radius"])
+        loaded.append(dataclasses.replace(problem, l1=reference.get("weight", 0.0)))
+    return loaded
