@@ -1,0 +1,7 @@
+add_library(graalopt_server_process STATIC ../server_process.cc)
+target_link_libraries(graalopt_server_process PUBLIC graalopt_process)
+target_compile_definitions(graalopt_server_process
+  PRIVATE GRAALOPT_SERVER_PROGRAM="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/graalopt-server")
+if(TARGET graalopt-server)
+  add_dependencies(graalopt_server_process graalopt-server)
+endif()

@@ -1,0 +1,100 @@
+// The transport under Client and Session: credentials, the channel, and calls that outlast a lost
+// server. Only connection.cc sees gRPC.
+
+#ifndef GRAALOPT_CLIENT_CPP_INTERNAL_CONNECTION_H_
+#define GRAALOPT_CLIENT_CPP_INTERNAL_CONNECTION_H_
+
+#include <atomic>
+#include <memory>
+#include <string>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "client/cpp/internal/private_server.h"
+#include "google/protobuf/message_lite.h"
+#include "graalopt/client_options.h"
+
+namespace grpc {
+class Channel;
+class ChannelCredentials;
+}  // namespace grpc
+
+namespace graalopt::internal {
+
+// Thread-safe.
+class Connection {
+ public:
+  static absl::StatusOr<std::shared_ptr<Connection>> Create(ClientOptions options);
+
+  bool has_private_server() const { return has_private_server_; }
+
+ private:
+  friend class Rpc;
+
+  std::shared_ptr<grpc::Channel> GetChannel();
+
+  // Makes the next GetChannel() resolve and connect afresh, free of gRPC's own backoff.
+  void DropChannel(const std::shared_ptr<grpc::Channel>& broken);
+
+  absl::Status CheckPrivateServer();
+
+  ClientOptions options_;
+  std::shared_ptr<grpc::ChannelCredentials> credentials_;
+  bool has_private_server_ = false;
+  std::atomic<bool> has_answered_ = false;
+
+  absl::Mutex mutex_;
+  std::unique_ptr<PrivateServer> private_server_ ABSL_PT_GUARDED_BY(mutex_);
+  std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
+};
+
+// Calls to one method. Every request of the API is safe to repeat, so after a break it waits, opens
+// a new call and sends the request again. Not thread-safe.
+class Rpc {
+ public:
+  enum class Kind {
+    kUnary,
+    kUnaryWithoutRetry,
+    kBidirectional,
+    // The request is sent only when a call is opened.
+    kServerStream,
+  };
+
+  // `method` is "/package.Service/Method".
+  Rpc(std::shared_ptr<Connection> connection, std::string method, Kind kind);
+  Rpc(const Rpc&) = delete;
+  Rpc& operator=(const Rpc&) = delete;
+  ~Rpc();
+
+  // Sends `request` and waits for a response, or for the orderly end of a server stream.
+  absl::Status Exchange(const google::protobuf::MessageLite& request);
+
+  // After a successful Exchange: whether the server stream has ended, and so there is no response.
+  bool ended() const { return ended_; }
+
+  // Whether a request that may have reached the server has been sent again.
+  bool repeated() const { return repeated_; }
+
+  // Merges the response into `message`. Unlike parsing, merging keeps a large vector's memory.
+  absl::Status MergeResponse(google::protobuf::MessageLite& message);
+
+ private:
+  class Call;
+
+  absl::Status Attempt(const google::protobuf::MessageLite& request);
+  absl::Status Pause(absl::Duration duration) const;
+  absl::Status GiveUp(const absl::Status& cause, absl::Duration waited) const;
+
+  const std::shared_ptr<Connection> connection_;
+  const std::string method_;
+  const Kind kind_;
+  std::unique_ptr<Call> call_;
+  bool ended_ = false;
+  bool repeated_ = false;
+};
+
+}  // namespace graalopt::internal
+
+#endif  // GRAALOPT_CLIENT_CPP_INTERNAL_CONNECTION_H_
