@@ -1,0 +1,83 @@
+"""Gradient-based minimization, with the solver's state kept safe in a server.
+
+>>> import graalopt
+>>> result = graalopt.minimize(lambda x: ((x - 3) @ (x - 3), 2 * (x - 3)), [0.0, 0.0])
+>>> result.success, result.x.round(4)
+(True, array([3., 3.]))
+
+`minimize` runs a whole optimization. `Client` and `AsyncClient` hand you the loop, and manage
+sessions. `scipy_method` plugs into ``scipy.optimize.minimize``.
+"""
+
+from graalopt._async import AsyncClient, AsyncSession
+from graalopt._client import Client
+from graalopt._errors import (
+    AbortedError,
+    AlreadyExistsError,
+    DataLossError,
+    EvaluationFailed,
+    FailedPreconditionError,
+    GraaloptError,
+    GraaloptWarning,
+    InvalidArgumentError,
+    NotFoundError,
+    PrivateServerError,
+    ResourceExhaustedError,
+    UnauthenticatedError,
+    UnavailableError,
+)
+from graalopt._minimize import minimize
+from graalopt._records import (
+    Evaluation,
+    IntermediateResult,
+    Progress,
+    Query,
+    Reason,
+    Result,
+    SessionInfo,
+    State,
+)
+from graalopt._scipy import scipy_method
+from graalopt._session import Session
+from graalopt._settings import Bounds, Settings, StoppingRules
+
+__all__ = [
+    "AbortedError",
+    "AlreadyExistsError",
+    "AsyncClient",
+    "AsyncSession",
+    "Bounds",
+    "Client",
+    "DataLossError",
+    "Evaluation",
+    "EvaluationFailed",
+    "FailedPreconditionError",
+    "GraaloptError",
+    "GraaloptWarning",
+    "IntermediateResult",
+    "InvalidArgumentError",
+    "NotFoundError",
+    "PrivateServerError",
+    "Progress",
+    "Query",
+    "Reason",
+    "ResourceExhaustedError",
+    "Result",
+    "Session",
+    "SessionInfo",
+    "Settings",
+    "State",
+    "StoppingRules",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "minimize",
+    "scipy_method",
+]
+
+
+def __getattr__(name: str) -> str:
+    if name == "__version__":
+        from importlib.metadata import version  # Slow to import, and seldom wanted.
+
+        return version("graalopt")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,135 @@
+"""Blocking RPCs that outlast a broken stream or a restarted server.
+
+Every request of the API is safe to send twice, so all are retried alike.
+"""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from graalopt import _transport
+from graalopt._endpoint import Endpoint, Outage
+from graalopt._errors import error_for_status
+from graalopt._transport import CallFailed, DirectCall, DirectChannel, RelayedCall, RelayedChannel
+from graalopt._wire import SERVICE, Message, parse_response
+
+_Call = DirectCall | RelayedCall
+
+ENDED_EARLY = ("UNAVAILABLE", "the server ended the call without an answer")
+
+
+class Connection:
+    """Safe to share between threads, and to go on using after a fork."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self._reset()
+
+    def exchange(self, request: bytes) -> bytes:
+        """Send one request on an Optimize stream, and return its response."""
+        outage = None
+        while True:
+            if self._fork_count != _transport.fork_count:
+                self._reset()
+            call = None
+            try:
+                # A stream has one user at a time, and is put back only after a whole exchange. So
+                # not even Ctrl-C can leave a response to be taken for that of a later request.
+                try:
+                    call = self._idle_streams.pop()
+                except IndexError:
+                    call = self._start("Optimize", None)
+                call.send(request)
+                if (response := call.receive()) is None:
+                    raise CallFailed(*ENDED_EARLY)
+            except BaseException as error:
+                if call is not None:
+                    call.cancel()
+                if not isinstance(error, CallFailed):
+                    raise
+                failure = error.args
+            else:
+                self._idle_streams.append(call)
+                return response
+            outage = self._pause(outage, failure)
+
+    def call(self, method: str, request: Message) -> Message:
+        """Make a unary call."""
+        outage = None
+        while True:
+            try:
+                for response in list(self._responses(method, request)):
+                    return response
+                failure = ENDED_EARLY
+            except CallFailed as error:
+                failure = error.args
+            if outage and method == "DeleteSession" and failure[0] == "NOT_FOUND":
+                return None  # An earlier attempt got through.
+            outage = self._pause(outage, failure)
+
+    def pages(self, method: str, request: Message) -> Iterator[Message]:
+        while True:
+            yield (page := self.call(method, request))
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return
+
+    def watch(self, request: Message) -> Iterator[Message]:
+        """Yield the responses of WatchSession, with no evaluation skipped or repeated."""
+        outage = None
+        while True:
+            try:
+                for response in self._responses("WatchSession", request):
+                    outage = None
+                    if response.evaluations:
+                        request.after_evaluation = response.evaluations[-1].number
+                    yield response
+                return
+            except CallFailed as error:
+                failure = error.args
+            outage = self._pause(outage, failure)
+
+    def close(self) -> None:
+        self.endpoint.closed = True
+        if self._fork_count == _transport.fork_count and self._channel is not None:
+            self._channel.close()
+        self._reset()
+        self.endpoint.close()
+
+    def __del__(self) -> None:
+        # Closing the channel would wait for gRPC's thread, which this may be running on.
+        if not sys.is_finalizing():
+            self._reset()
+            self.endpoint.close()
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._channel: DirectChannel | RelayedChannel | None = None
+        self._idle_streams: list[_Call] = []
+        self._fork_count = _transport.fork_count
+
+    def _start(self, method: str, only: bytes | None) -> _Call:
+        if self._fork_count != _transport.fork_count:
+            self._reset()
+        with self._lock:
+            if self._channel is None:
+                self._channel = _transport.open_channel(self.endpoint.channel_spec())
+            channel = self._channel
+        return channel.start(SERVICE + method, only)
+
+    def _responses(self, method: str, request: Message) -> Iterator[Message]:
+        call = self._start(method, request.SerializeToString())
+        fork_count = self._fork_count
+        try:
+            while (response := call.receive()) is not None:
+                self.endpoint.reached = True
+                yield parse_response(method, response)
+        finally:
+            if fork_count == _transport.fork_count:
+                call.cancel()
+
+    def _pause(self, outage: Outage | None, failure: tuple[str, str]) -> Outage:
+        outage = outage or Outage(self.endpoint)
+        time.sleep(outage.pause_after(error_for_status(*failure)))
+        return outage
