@@ -1,0 +1,104 @@
+#include "server/rpc/wire.h"
+
+#include <grpcpp/impl/codegen/proto_utils.h>
+#include <grpcpp/support/proto_buffer_reader.h>
+#include <grpcpp/support/slice.h>
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <string>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "google/protobuf/io/coded_stream.h"
+#include "server/errors.h"
+
+namespace graalopt::server {
+namespace {
+
+using google::protobuf::Message;
+using Doubles = google::protobuf::RepeatedField<double>;
+
+// Below this, saving a copy gains less than it costs.
+constexpr size_t kLongVectorBytes = 16 << 10;
+
+// Protobuf would grow the gradient by doubling, as the pieces of the message come by.
+void ReserveGradient(const grpc::ByteBuffer& bytes, v1::TellRequest& request) {
+  request.mutable_gradient()->Reserve(static_cast<int>(bytes.Length() / sizeof(double)));
+}
+
+// The tag and the length that precede a length-delimited field.
+std::string FieldHeader(uint32_t field_number, size_t size) {
+  using google::protobuf::io::CodedOutputStream;
+  constexpr uint32_t kLengthDelimited = 2;
+  std::array<uint8_t, 16> header{};
+  uint8_t* end =
+      CodedOutputStream::WriteTagToArray(field_number << 3 | kLengthDelimited, header.data());
+  end = CodedOutputStream::WriteVarint64ToArray(size, end);
+  return {header.data(), end};
+}
+
+// Packed doubles are their own wire form, so gRPC can send them from where they are.
+grpc::Slice SliceOwning(Doubles entries) {
+  auto* owner = new Doubles(std::move(entries));
+  return {owner->mutable_data(), owner->size() * sizeof(double),
+          [](void* sent) { delete static_cast<Doubles*>(sent); }, owner};
+}
+
+}  // namespace
+
+absl::Status Parse(grpc::ByteBuffer& bytes, Message& request) {
+  bool parsed = false;
+  if (bytes.Valid()) {
+    grpc::ProtoBufferReader reader(&bytes);
+    parsed = reader.status().ok() &&
+             request.MergeFromBoundedZeroCopyStream(&reader, static_cast<int>(bytes.Length()));
+  }
+  bytes.Clear();
+  if (parsed) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat("the request is not a well-formed ",
+                                                 request.GetTypeName(),
+                                                 ", or has text that is not UTF-8"));
+}
+
+absl::Status Parse(grpc::ByteBuffer& bytes, v1::TellRequest& request) {
+  ReserveGradient(bytes, request);
+  return Parse(bytes, static_cast<Message&>(request));
+}
+
+absl::Status Parse(grpc::ByteBuffer& bytes, v1::OptimizeRequest& request) {
+  if (bytes.Length() >= kLongVectorBytes) ReserveGradient(bytes, *request.mutable_tell());
+  return Parse(bytes, static_cast<Message&>(request));
+}
+
+absl::Status Serialize(const Message& response, grpc::ByteBuffer& bytes) {
+  if (response.ByteSizeLong() > std::numeric_limits<int32_t>::max()) {
+    return OverLimit("max_dimension", "the response would pass protobuf's limit of 2 GiB");
+  }
+  bool owned = false;
+  const grpc::Status status =
+      grpc::SerializationTraits<Message>::Serialize(response, &bytes, &owned);
+  return status.ok() ? absl::OkStatus() : absl::InternalError(status.error_message());
+}
+
+absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes) {
+  const size_t point_bytes = response.query().point_size() * sizeof(double);
+  if (point_bytes < kLongVectorBytes) return Serialize(static_cast<Message&>(response), bytes);
+
+  // Fields may come in any order: the point goes last in the query, and the query last of all.
+  Doubles point = std::move(*response.mutable_query()->mutable_point());
+  response.mutable_query()->clear_point();
+  const std::string query = absl::StrCat(response.query().SerializeAsString(),
+                                         FieldHeader(v1::Query::kPointFieldNumber, point_bytes));
+  response.clear_query();
+  const std::string head = absl::StrCat(
+      response.SerializeAsString(),
+      FieldHeader(v1::AskResponse::kQueryFieldNumber, query.size() + point_bytes), query);
+  const std::array<grpc::Slice, 2> slices = {grpc::Slice(head), SliceOwning(std::move(point))};
+  grpc::ByteBuffer(slices.data(), slices.size()).Swap(&bytes);
+  return absl::OkStatus();
+}
+
+}  // namespace graalopt::server
