@@ -1,0 +1,98 @@
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "server/store/databases.h"
+#include "server/store/postgres_connection.h"
+#include "server/store/schema.h"
+#include "server/store/status_macros.h"
+
+namespace graalopt::server {
+namespace {
+
+constexpr char kStoreName[] = "The schema graalopt of this PostgreSQL database";
+constexpr Dialect kDialect{.integer = "BIGINT", .bytes = "BYTEA", .clustered = ""};
+
+// The group of small writes, a large gradient, a large snapshot, and creations and deletions.
+constexpr int kMaxWriters = 6;
+
+// The time limits free the sessions that a frozen or cut-off replica has locked. Every statement
+// has an index to follow, and a plan made while a table was small must stay good when it is large.
+constexpr char kSettings[] =
+    "SET search_path = graalopt; SET lock_timeout = '15s';"
+    "SET idle_in_transaction_session_timeout = '15s'; SET plan_cache_mode = force_generic_plan;"
+    "SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off;"
+    "SET enable_mergejoin = off; SET jit = off;";
+
+// Leaves a stronger setting, such as remote_apply, as it is.
+constexpr char kSynchronous[] =
+    "SELECT set_config('synchronous_commit', 'on', false) "
+    "WHERE current_setting('synchronous_commit') = 'off'";
+constexpr char kAsynchronous[] = "SET synchronous_commit = off";
+
+constexpr char kLockCreation[] = "SELECT pg_advisory_xact_lock(1196572996)";
+constexpr char kSelectContents[] =
+    "SELECT count(c.oid), count(c.oid) FILTER (WHERE relname = 'graalopt_format'), count(*) "
+    "FROM pg_namespace n LEFT JOIN pg_class c ON relnamespace = n.oid WHERE nspname = 'graalopt'";
+constexpr char kSelectVersion[] = "SELECT version FROM graalopt_format";
+
+// Doubles do not compress, and a session's row is rewritten in its page at every tell.
+constexpr char kTuning[] =
+    "ALTER TABLE pieces ALTER COLUMN data SET STORAGE EXTERNAL;"
+    "ALTER TABLE sessions SET (fillfactor = 45);";
+
+absl::StatusOr<std::unique_ptr<PostgresConnection>> Connect(const StoreOptions& options) {
+  GRAALOPT_ASSIGN_OR_RETURN(auto connection, PostgresConnection::Open(options.location));
+  GRAALOPT_RETURN_IF_ERROR(connection->RunScript(
+      absl::StrCat(kSettings, options.synchronous ? kSynchronous : kAsynchronous)));
+  return connection;
+}
+
+absl::Status CheckVersion(Connection& connection) {
+  GRAALOPT_ASSIGN_OR_RETURN(const int64_t version, QueryInteger(connection, {kSelectVersion, {}}));
+  return CheckFormatVersion(version, kStoreName);
+}
+
+absl::Status Initialize(PostgresConnection& connection) {
+  GRAALOPT_RETURN_IF_ERROR(connection.Begin(TransactionKind::kWrite));
+  GRAALOPT_RETURN_IF_ERROR(connection.RunScript(kLockCreation));
+  bool empty = false;
+  bool ours = false;
+  bool has_schema = false;
+  GRAALOPT_RETURN_IF_ERROR(connection.Query({kSelectContents, {}}, [&](const Row& row) {
+    empty = row.Integer(0) == 0;
+    ours = row.Integer(1) > 0;
+    has_schema = row.Integer(2) > 0;
+    return absl::OkStatus();
+  }));
+  if (ours) return CheckVersion(connection);
+  if (!empty) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        kStoreName, " is not a graalopt store. It was left untouched: choose another database."));
+  }
+  // CREATE SCHEMA IF NOT EXISTS would need the right to create one even where it exists.
+  GRAALOPT_RETURN_IF_ERROR(connection.RunScript(
+      absl::StrCat(has_schema ? "" : "CREATE SCHEMA graalopt;", CreateTablesSql(kDialect), kTuning,
+                   "CREATE TABLE graalopt_format (version BIGINT NOT NULL);"
+                   "INSERT INTO graalopt_format VALUES (",
+                   kFormatVersion, ")")));
+  return connection.Commit({});
+}
+
+}  // namespace
+
+absl::StatusOr<Database> OpenPostgres(const StoreOptions& options) {
+  GRAALOPT_RETURN_IF_ERROR(PostgresConnection::CheckUrl(options.location));
+  GRAALOPT_ASSIGN_OR_RETURN(const auto first, Connect(options));
+  GRAALOPT_RETURN_IF_ERROR(Initialize(*first));
+  const Connector connect = [options]() -> absl::StatusOr<std::unique_ptr<Connection>> {
+    GRAALOPT_ASSIGN_OR_RETURN(auto connection, Connect(options));
+    // A newer replica may have upgraded the format, in which case clients should go to that one.
+    if (const absl::Status status = CheckVersion(*connection); !status.ok()) {
+      return absl::UnavailableError(status.message());
+    }
+    return connection;
+  };
+  return Database{.connect_reader = connect, .connect_writer = connect, .max_writers = kMaxWriters};
+}
+
+}  // namespace graalopt::server

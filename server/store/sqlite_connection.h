@@ -1,0 +1,63 @@
+// A connection to a SQLite file.
+
+#ifndef GRAALOPT_SERVER_STORE_SQLITE_CONNECTION_H_
+#define GRAALOPT_SERVER_STORE_SQLITE_CONNECTION_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "server/store/connection.h"
+
+struct sqlite3;
+struct sqlite3_stmt;
+
+namespace graalopt::server {
+
+class SqliteConnection : public Connection {
+ public:
+  // Opens a file that exists, and neither reads nor writes it yet.
+  static absl::StatusOr<std::unique_ptr<SqliteConnection>> Open(const std::string& path,
+                                                                bool synchronous);
+
+  // Whether a call failed because another connection held a lock.
+  static bool IsBusy(const absl::Status& status);
+
+  // Runs statements without values, separated by semicolons.
+  absl::Status RunScript(const std::string& script);
+
+  // Whether closing the last connection to the file moves the log into it, as it does by default.
+  void SetCheckpointOnClose(bool enabled);
+
+  absl::Status Begin(TransactionKind kind) override;
+  absl::Status Query(const Statement& statement, RowVisitor visit) override;
+  absl::StatusOr<std::vector<int64_t>> Execute(absl::Span<const Statement> statements) override;
+  absl::Status Commit(absl::Span<const Statement> statements) override;
+  void Reset() override;
+  bool Usable() override;
+
+ private:
+  struct Closer {
+    void operator()(sqlite3* handle) const;
+    void operator()(sqlite3_stmt* statement) const;
+  };
+
+  SqliteConnection(std::string path, bool synchronous);
+
+  absl::StatusOr<sqlite3_stmt*> Prepare(const char* sql);
+  absl::Status Run(const Statement& statement);
+  absl::Status Error(int code) const;
+
+  const std::string path_;
+  const bool synchronous_;
+  std::optional<bool> syncs_commits_;  // As last set.
+  std::unique_ptr<sqlite3, Closer> handle_;
+  absl::flat_hash_map<const void*, std::unique_ptr<sqlite3_stmt, Closer>> prepared_;
+};
+
+}  // namespace graalopt::server
+
+#endif  // GRAALOPT_SERVER_STORE_SQLITE_CONNECTION_H_

@@ -1,0 +1,161 @@
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <string>
+#include <system_error>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "absl/time/time.h"
+#include "server/store/databases.h"
+#include "server/store/schema.h"
+#include "server/store/sqlite_connection.h"
+#include "server/store/status_macros.h"
+
+namespace graalopt::server {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr int64_t kApplicationId = 0x4752414C;  // "GRAL"
+constexpr uintmax_t kSmallestDatabaseBytes = 512;
+constexpr Dialect kDialect{.integer = "INTEGER", .bytes = "BLOB", .clustered = "WITHOUT ROWID"};
+
+constexpr char kSelectIdentity[] =
+    "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) "
+    "FROM pragma_application_id, pragma_user_version";
+
+// Debian's SQLite by default overwrites what is deleted, which writes each gradient twice.
+constexpr char kWriterSettings[] =
+    "PRAGMA secure_delete = OFF; PRAGMA cache_size = -8192; PRAGMA journal_size_limit = 33554432;"
+    "PRAGMA temp_store = MEMORY";
+constexpr char kReaderSettings[] =
+    "PRAGMA query_only = ON; PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY";
+
+absl::Status CreationError(const fs::path& path, int error) {
+  return absl::FailedPreconditionError(
+      absl::StrCat("cannot create ", path.string(), ": ", std::generic_category().message(error)));
+}
+
+absl::Status NotAStoreError(const std::string& path, absl::string_view detail = "") {
+  return absl::FailedPreconditionError(absl::StrCat(
+      path, " is not a graalopt store", detail, ". It was left untouched: choose another file."));
+}
+
+// A new file or folder survives a power loss only once the folder that holds it is synced.
+void SyncFolder(const fs::path& folder) {
+  const int descriptor = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor < 0) return;
+  fsync(descriptor);
+  close(descriptor);
+}
+
+absl::Status CreatePrivateFolders(const fs::path& folder) {
+  std::error_code ignored;
+  if (!folder.has_relative_path() || fs::exists(folder, ignored)) return absl::OkStatus();
+  GRAALOPT_RETURN_IF_ERROR(CreatePrivateFolders(folder.parent_path()));
+  if (mkdir(folder.c_str(), S_IRWXU) != 0 && errno != EEXIST) return CreationError(folder, errno);
+  SyncFolder(folder.parent_path());
+  return absl::OkStatus();
+}
+
+absl::Status CreatePrivateFile(const fs::path& path) {
+  std::error_code ignored;
+  if (fs::exists(path, ignored)) {
+    if (!fs::is_regular_file(path, ignored)) return NotAStoreError(path, ", nor a file");
+    // SQLite would take a file of one byte for an empty one.
+    const uintmax_t size = fs::file_size(path, ignored);
+    return size > 0 && size < kSmallestDatabaseBytes ? NotAStoreError(path) : absl::OkStatus();
+  }
+  GRAALOPT_RETURN_IF_ERROR(CreatePrivateFolders(path.parent_path()));
+  const int descriptor = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  if (descriptor < 0) return CreationError(path, errno);
+  close(descriptor);
+  SyncFolder(path.parent_path());
+  return absl::OkStatus();
+}
+
+// True for a store of our format, and false for an empty database.
+absl::StatusOr<bool> HoldsStore(Connection& connection, const std::string& path) {
+  bool empty = false;
+  const absl::Status status = connection.Query({kSelectIdentity, {}}, [&](const Row& row) {
+    empty = row.Integer(0) == 0 && row.Integer(1) == 0 && row.Integer(2) == 0;
+    if (empty) return absl::OkStatus();
+    if (row.Integer(0) != kApplicationId) return NotAStoreError(path);
+    return CheckFormatVersion(row.Integer(1), path);
+  });
+  if (absl::IsDataLoss(status)) return NotAStoreError(path, ", or is damaged beyond reading");
+  GRAALOPT_RETURN_IF_ERROR(status);
+  return !empty;
+}
+
+// Of two processes that switch at once, one fails without waiting, to avoid a deadlock.
+absl::Status SwitchToWriteAheadLog(Connection& connection, const std::string& path) {
+  const absl::Time deadline = absl::Now() + absl::Seconds(20);
+  while (true) {
+    const absl::Status status =
+        connection.Query({"PRAGMA journal_mode = WAL", {}}, [&](const Row& row) {
+          if (row.Bytes(0) == "wal") return absl::OkStatus();
+          return absl::FailedPreconditionError(
+              absl::StrCat(path, " is on a file system that cannot hold SQLite's log"));
+        });
+    if (!SqliteConnection::IsBusy(status) || absl::Now() > deadline) return status;
+    absl::SleepFor(absl::Milliseconds(5));
+  }
+}
+
+absl::Status CreateTables(SqliteConnection& connection, const std::string& path) {
+  GRAALOPT_RETURN_IF_ERROR(connection.Begin(TransactionKind::kWrite));
+  GRAALOPT_ASSIGN_OR_RETURN(const bool created_meanwhile, HoldsStore(connection, path));
+  if (!created_meanwhile) {
+    GRAALOPT_RETURN_IF_ERROR(connection.RunScript(
+        absl::StrCat(CreateTablesSql(kDialect), "PRAGMA application_id = ", kApplicationId,
+                     "; PRAGMA user_version = ", kFormatVersion)));
+  }
+  return connection.Commit({});
+}
+
+absl::Status Initialize(const std::string& path) {
+  GRAALOPT_RETURN_IF_ERROR(CreatePrivateFile(path));
+  std::error_code ignored;
+  const bool has_log = fs::exists(path + "-wal", ignored);
+  GRAALOPT_ASSIGN_OR_RETURN(auto connection, SqliteConnection::Open(path, /*synchronous=*/true));
+  connection->SetCheckpointOnClose(!has_log);  // The file may not be ours to change.
+  GRAALOPT_ASSIGN_OR_RETURN(const bool holds_store, HoldsStore(*connection, path));
+  if (access(path.c_str(), W_OK) != 0) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("cannot write to ", path, ": ", std::generic_category().message(errno)));
+  }
+  GRAALOPT_RETURN_IF_ERROR(SwitchToWriteAheadLog(*connection, path));
+  if (!holds_store) return CreateTables(*connection, path);
+  // A server killed within a commit leaves it visible but not synced, and a repeated tell would be
+  // acknowledged on the strength of it. A checkpoint syncs the log. A full disk may prevent that.
+  connection->RunScript("PRAGMA wal_checkpoint(PASSIVE)").IgnoreError();
+  return absl::OkStatus();
+}
+
+Connector MakeConnector(const std::string& path, bool synchronous, const char* settings) {
+  return [=]() -> absl::StatusOr<std::unique_ptr<Connection>> {
+    GRAALOPT_ASSIGN_OR_RETURN(auto connection, SqliteConnection::Open(path, synchronous));
+    GRAALOPT_RETURN_IF_ERROR(connection->RunScript(settings));
+    return connection;
+  };
+}
+
+}  // namespace
+
+absl::StatusOr<Database> OpenSqlite(const StoreOptions& options) {
+  // An absolute path also keeps SQLite from reading a name such as "file:x" as a URI.
+  std::error_code error;
+  const std::string path = fs::absolute(options.location, error);
+  if (error) return CreationError(options.location, error.value());
+  GRAALOPT_RETURN_IF_ERROR(Initialize(path));
+  return Database{.connect_reader = MakeConnector(path, options.synchronous, kReaderSettings),
+                  .connect_writer = MakeConnector(path, options.synchronous, kWriterSettings),
+                  .max_writers = 1};
+}
+
+}  // namespace graalopt::server
