@@ -87,16 +87,21 @@ absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes) {
   const size_t point_bytes = response.query().point_size() * sizeof(double);
   if (point_bytes < kLongVectorBytes) return Serialize(static_cast<Message&>(response), bytes);
 
-  // Fields may come in any order: the point goes last in the query, and the query last of all.
-  Doubles point = std::move(*response.mutable_query()->mutable_point());
-  response.mutable_query()->clear_point();
-  const std::string query = absl::StrCat(response.query().SerializeAsString(),
-                                         FieldHeader(v1::Query::kPointFieldNumber, point_bytes));
+  // The same bytes as protobuf would write: what comes before the point, the point, and the rest.
+  v1::Query& query = *response.mutable_query();
+  Doubles point = std::move(*query.mutable_point());
+  query.clear_point();
+  const std::string before =
+      absl::StrCat(FieldHeader(v1::Query::kIdFieldNumber, query.id().size()), query.id(),
+                   FieldHeader(v1::Query::kPointFieldNumber, point_bytes));
+  query.clear_id();
+  const std::string after = query.SerializeAsString();
   response.clear_query();
-  const std::string head = absl::StrCat(
-      response.SerializeAsString(),
-      FieldHeader(v1::AskResponse::kQueryFieldNumber, query.size() + point_bytes), query);
-  const std::array<grpc::Slice, 2> slices = {grpc::Slice(head), SliceOwning(std::move(point))};
+  const std::string header =
+      FieldHeader(v1::AskResponse::kQueryFieldNumber, before.size() + point_bytes + after.size());
+  const std::array<grpc::Slice, 3> slices = {grpc::Slice(header + before),
+                                             SliceOwning(std::move(point)),
+                                             grpc::Slice(after + response.SerializeAsString())};
   grpc::ByteBuffer(slices.data(), slices.size()).Swap(&bytes);
   return absl::OkStatus();
 }

@@ -18,7 +18,7 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 absl::Status Parse(grpc::ByteBuffer& bytes, v1::TellRequest& request);
 absl::Status Parse(grpc::ByteBuffer& bytes, v1::OptimizeRequest& request);
 
-// Fills the empty `bytes`. The second form may take the point out of `response`.
+// Fills the empty `bytes`. The second form may take the query out of `response`.
 absl::Status Serialize(const google::protobuf::Message& response, grpc::ByteBuffer& bytes);
 absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes);
 
