@@ -34,7 +34,7 @@ target_link_libraries(graalopt_rpc
   PUBLIC graalopt_sessions
   PRIVATE graalopt_error_details gRPC::grpc++_reflection)
 
-add_executable(graalopt-server flags.cc machine.cc main.cc process.cc)
+add_executable(graalopt-server EXCLUDE_FROM_ALL flags.cc machine.cc main.cc process.cc)
 target_compile_definitions(graalopt-server PRIVATE GRAALOPT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(graalopt-server
   PRIVATE graalopt_rpc absl::flags absl::flags_parse absl::synchronization)
