@@ -12,6 +12,7 @@ target_link_libraries(graalopt_server_base
   PRIVATE absl::cord nlohmann_json::nlohmann_json OpenSSL::Crypto spdlog::spdlog Threads::Threads)
 
 add_library(graalopt_sessions STATIC
+  config.cc
   sessions/definition.cc
   sessions/identifiers.cc
   sessions/live_session.cc
@@ -34,7 +35,9 @@ target_link_libraries(graalopt_rpc
   PUBLIC graalopt_sessions
   PRIVATE graalopt_error_details gRPC::grpc++_reflection)
 
+add_subdirectory(web)
+
 add_executable(graalopt-server EXCLUDE_FROM_ALL flags.cc machine.cc main.cc process.cc)
 target_compile_definitions(graalopt-server PRIVATE GRAALOPT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(graalopt-server
-  PRIVATE graalopt_rpc absl::flags absl::flags_parse absl::synchronization)
+  PRIVATE graalopt_rpc graalopt_web absl::flags absl::flags_parse absl::synchronization)

@@ -5,6 +5,9 @@
 
 #include <string>
 
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "server/address.h"
 #include "server/authenticator.h"
 #include "server/limits.h"
 #include "server/store/store.h"
@@ -27,6 +30,11 @@ struct Config {
   std::string http_listen;  // HOST:PORT or "off"; empty if it was not given.
   bool exit_with_stdin = false;
 };
+
+// Reads the HOST:PORT that `flag` gives. Beyond loopback it is FAILED_PRECONDITION, unless `config`
+// has tokens or client certificates, or allows going without.
+absl::StatusOr<HostAndPort> CheckListenAddress(const Config& config, absl::string_view flag,
+                                               absl::string_view address);
 
 }  // namespace graalopt::server
 

@@ -9,10 +9,11 @@
 #include "server/config.h"
 #include "server/flags.h"
 #include "server/log.h"
-#include "server/observer.h"
 #include "server/process.h"
 #include "server/rpc/listener.h"
 #include "server/server.h"
+#include "server/web/dashboard.h"
+#include "server/web/metrics.h"
 
 namespace graalopt::server {
 namespace {
@@ -21,11 +22,18 @@ absl::Status Serve(int argc, char** argv) {
   const absl::StatusOr<Config> config = ParseFlags(argc, argv);
   if (!config.ok()) return config.status();
   CaptureLibraryLogs();
-  Observer observer;
-  const absl::StatusOr<std::unique_ptr<Server>> server = Server::Start(*config, observer);
+  const std::unique_ptr<Metrics> metrics = Metrics::Create();
+  const absl::StatusOr<std::unique_ptr<Server>> server = Server::Start(*config, *metrics);
   if (!server.ok()) return server.status();
+  absl::StatusOr<std::unique_ptr<Dashboard>> dashboard = nullptr;
+  if (config->http_listen != "off") {
+    dashboard = Dashboard::Start(*config, (*server)->catalog(), *metrics);
+    if (!dashboard.ok()) return dashboard.status();
+  }
 
-  std::cout << "listening on " << (*server)->address() << "\n" << std::flush;
+  std::cout << "listening on " << (*server)->address() << "\n";
+  if (*dashboard != nullptr) std::cout << "dashboard on " << (*dashboard)->url() << "\n";
+  std::cout << std::flush;
   Log(LogLevel::kInfo, "server started",
       {{"version", GRAALOPT_VERSION},
        {"address", (*server)->address()},

@@ -125,22 +125,7 @@ absl::Status Listener::CheckAddress(const Config& config) {
     return absl::FailedPreconditionError(
         absl::StrCat("cannot listen on ", Quoted(config.listen), ": the address is in use"));
   }
-  const absl::StatusOr<HostAndPort> address = ParseHostAndPort(config.listen);
-  if (!address.ok()) {
-    return absl::InvalidArgumentError(absl::StrCat("--listen: ", address.status().message()));
-  }
-  if (IsLoopback(address->host)) return absl::OkStatus();
-  if (config.authenticator.has_tokens() && config.tls_certificate.empty()) {
-    Log(LogLevel::kWarning, "tokens travel unencrypted: set --tls_certificate, or use a TLS proxy");
-  }
-  if (config.authenticator.has_tokens() || !config.tls_client_ca.empty() ||
-      config.allow_unauthenticated) {
-    return absl::OkStatus();
-  }
-  return absl::FailedPreconditionError(absl::StrCat(
-      "--listen=", config.listen,
-      " is not a loopback address, so anyone who reaches it could read and delete sessions. Set "
-      "--token_file or --tls_client_ca, or accept that with --allow_unauthenticated"));
+  return CheckListenAddress(config, "--listen", config.listen).status();
 }
 
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Config& config,
