@@ -1,0 +1,191 @@
+// Calls to one server, sent again until it answers.
+import { setTimeout as sleep } from "node:timers/promises";
+
+import {
+  type DescMessage,
+  type DescMethod,
+  type MessageShape,
+  fromBinary,
+  toBinary,
+} from "@bufbuild/protobuf";
+import * as grpc from "@grpc/grpc-js";
+
+import { FIRST_RETRY_MS, LAST_RETRY_MS, type Settings, openChannel } from "./channel.js";
+import { GraaloptError } from "./errors.js";
+import {
+  type OptimizeRequest,
+  type OptimizeResponse,
+  Optimizer,
+} from "./generated/graalopt/v1/optimizer_pb.js";
+
+type Method<I extends DescMessage, O extends DescMessage> = DescMethod & { input: I; output: O };
+
+/** One try at a call. `cancel` makes `response` reject. */
+export interface Attempt<T> {
+  response: Promise<T>;
+  cancel(): void;
+}
+
+function describe<I extends DescMessage, O extends DescMessage>(method: Method<I, O>) {
+  return [
+    `/${method.parent.typeName}/${method.name}`,
+    (message: MessageShape<I>) => {
+      const bytes = toBinary<I>(method.input, message);
+      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    },
+    (bytes: Buffer) => fromBinary<O>(method.output, bytes),
+  ] as const;
+}
+
+function fromStatus({ code, details }: grpc.ServiceError): GraaloptError {
+  return new GraaloptError(grpc.status[code], details);
+}
+
+/** A server or proxy that shuts down may cancel or reset a stream instead of saying UNAVAILABLE. */
+function isTransient(error: unknown): error is GraaloptError {
+  if (!(error instanceof GraaloptError)) return false;
+  if (error.code === "INTERNAL") return error.message.includes("RST_STREAM");
+  return error.code === "UNAVAILABLE" || error.code === "CANCELLED";
+}
+
+/** An Optimize stream, with one request in flight at a time. */
+export class Stream {
+  ended = false;
+  readonly #call: grpc.ClientDuplexStream<OptimizeRequest, OptimizeResponse>;
+  #waiting?: { resolve(response: OptimizeResponse): void; reject(error: Error): void };
+
+  constructor(call: grpc.ClientDuplexStream<OptimizeRequest, OptimizeResponse>) {
+    const end = (error: Error) => {
+      this.ended = true;
+      this.#waiting?.reject(error);
+    };
+    this.#call = call
+      .on("data", (response: OptimizeResponse) => this.#waiting?.resolve(response))
+      .on("error", (error: grpc.ServiceError) => end(fromStatus(error)))
+      .on("status", () => end(new GraaloptError("UNAVAILABLE", "the stream has ended")));
+  }
+
+  send(request: OptimizeRequest): Attempt<OptimizeResponse> {
+    const response = new Promise<OptimizeResponse>((resolve, reject) => {
+      this.#waiting = { resolve, reject };
+    });
+    this.#call.write(request);
+    return { response, cancel: () => this.close() };
+  }
+
+  close(): void {
+    this.ended = true;
+    this.#call.cancel();
+  }
+}
+
+export class Connection {
+  readonly #settings: Settings;
+  readonly #client: grpc.Client;
+  readonly #metadata = new grpc.Metadata();
+  readonly #calls = new Set<{ cancel(): void }>();
+  #reached = false;
+  #closed = false;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.#client = openChannel(settings);
+    if (settings.token) this.#metadata.set("authorization", `Bearer ${settings.token}`);
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const call of this.#calls) call.cancel();
+    this.#client.close();
+  }
+
+  openStream(): Stream {
+    const method = describe(Optimizer.method.optimize);
+    return new Stream(this.#track(this.#client.makeBidiStreamRequest(...method, this.#metadata)));
+  }
+
+  unary<I extends DescMessage, O extends DescMessage>(
+    method: Method<I, O>,
+    request: MessageShape<I>,
+    signal?: AbortSignal,
+  ): Promise<MessageShape<O>> {
+    return this.retry(() => {
+      let call: grpc.ClientUnaryCall;
+      const response = new Promise<MessageShape<O>>((resolve, reject) => {
+        call = this.#client.makeUnaryRequest(
+          ...describe<I, O>(method),
+          request,
+          this.#metadata,
+          (error, value) => (error ? reject(fromStatus(error)) : resolve(value!)),
+        );
+        this.#track(call);
+      });
+      return { response, cancel: () => call.cancel() };
+    }, signal);
+  }
+
+  /** Starts attempts until the server answers one, or patience runs out. */
+  async retry<T>(start: () => Attempt<T>, signal?: AbortSignal): Promise<T> {
+    const { target, connectTimeoutMs, reconnectTimeoutMs } = this.#settings;
+    let since = performance.now();
+    for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LAST_RETRY_MS)) {
+      this.#throwIfEnded(signal);
+      try {
+        const response = await this.#await(start(), signal);
+        this.#reached = true;
+        return response;
+      } catch (error) {
+        this.#throwIfEnded(signal);
+        if (!isTransient(error)) throw error;
+        // A call may have run for long before it broke.
+        if (this.#reached && delay === FIRST_RETRY_MS) since = performance.now();
+        const patience = this.#reached ? reconnectTimeoutMs : connectTimeoutMs;
+        const left = since + patience - performance.now();
+        if (left <= 0) {
+          const problem = `${this.#reached ? "lost" : "cannot reach"} the server at ${target}`;
+          const message = `${problem} (tried for ${patience / 1000} s): ${error.message}`;
+          throw new GraaloptError("UNAVAILABLE", message);
+        }
+        const pause = Math.min(left, (delay * (1 + Math.random())) / 2);
+        await sleep(pause, undefined, { signal }).catch(() => signal?.throwIfAborted());
+      }
+    }
+  }
+
+  #throwIfEnded(signal?: AbortSignal): void {
+    signal?.throwIfAborted();
+    if (this.#closed) throw new Error("the client is closed");
+  }
+
+  #track<T extends grpc.ClientUnaryCall>(call: T): T {
+    this.#calls.add(call);
+    call.on("status", () => this.#calls.delete(call));
+    return call;
+  }
+
+  #isConnected(): boolean {
+    const state = this.#client.getChannel().getConnectivityState(false);
+    return state === grpc.connectivityState.READY;
+  }
+
+  /** grpc-js would wait for minutes on a host that never completes the handshake. */
+  async #await<T>(attempt: Attempt<T>, signal?: AbortSignal): Promise<T> {
+    let silent = false;
+    const cancel = () => attempt.cancel();
+    const giveUp = () => {
+      silent = !this.#isConnected();
+      if (silent) cancel();
+    };
+    const wait = Math.min(Math.max(this.#settings.connectTimeoutMs, 1000), 60_000);
+    const timer = this.#isConnected() ? undefined : setTimeout(giveUp, wait);
+    signal?.addEventListener("abort", cancel);
+    try {
+      return await attempt.response;
+    } catch (error) {
+      throw silent ? new GraaloptError("UNAVAILABLE", "no answer to the handshake") : error;
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", cancel);
+    }
+  }
+}
