@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 readonly OLDEST_GO=1.21
-readonly OLDEST_NODE=18
+readonly OLDEST_NODE=20
 # Where Go's own installer puts it.
 PATH=$PATH:/usr/local/go/bin
 
