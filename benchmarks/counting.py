@@ -34,7 +34,7 @@ def trace(runner: Runner, problem: Problem, target: float, cap: int = CAP) -> li
 
     def recorded(x: Vector) -> tuple[float, Vector]:
         value, gradient = problem.fun(x)
-        gaps.append(value + problem.penalty(x) - problem.optimum)
+        gaps.append(float(value + problem.penalty(x) - problem.optimum))
         if gaps[-1] <= target or len(gaps) >= cap:
             raise _RunEndedError
         return value, gradient
@@ -46,7 +46,10 @@ def trace(runner: Runner, problem: Problem, target: float, cap: int = CAP) -> li
 
 def count(runner: Runner, problem: Problem, cap: int = CAP) -> int:
     target = target_gap(problem)
-    gaps = trace(runner, problem, target, cap)
+    return count_of(trace(runner, problem, target, cap), target, cap)
+
+
+def count_of(gaps: list[float], target: float, cap: int = CAP) -> int:
     return len(gaps) if gaps[-1] <= target else cap
 
 
@@ -73,7 +76,7 @@ def lbfgsb(problem: Problem, fun: Objective, pairs: int = 10) -> Vector:
     least = np.maximum(0, np.concatenate([lower, -upper]))
     most = np.maximum(0, np.concatenate([upper, -lower]))
     parts = _lbfgsb(split_fun, split(problem.x0), least, most, pairs)
-    return parts[:size] - parts[size:]
+    return np.asarray(parts[:size] - parts[size:])
 
 
 def lbfgsb_100(problem: Problem, fun: Objective) -> Vector:

@@ -49,7 +49,7 @@ def mean_loss(
         return float(values.mean() + ridge * (x @ x) / 2), matrix.T @ slopes / rows + ridge * x
 
     lipschitz = None if curvature is None else curvature * _gram_norm(matrix) + ridge
-    return Smooth(fun, np.full(columns, start), lipschitz)
+    return Smooth(fun, np.full(columns, float(start)), lipschitz)
 
 
 def logistic(matrix: Vector, labels: Vector, ridge: float) -> Smooth:

@@ -31,6 +31,7 @@ class Problem:
     x0: Vector
     optimum: float
     lipschitz: float | None = None
+    distance: float = np.nan  # From x0 to the minimizer, for the methods that need it.
     lower: Vector | None = None
     upper: Vector | None = None
     l1: float = 0.0
@@ -62,5 +63,6 @@ def load(set_name: str, version: str = "plain") -> list[Problem]:
         problem = plain(build.__name__, build(), reference["optimum"])
         if version == "box":
             problem = with_box(problem, reference["radius"])
-        loaded.append(dataclasses.replace(problem, l1=reference.get("weight", 0.0)))
+        l1, distance = reference.get("weight", 0.0), reference.get("distance", np.nan)
+        loaded.append(dataclasses.replace(problem, l1=l1, distance=distance))
     return loaded

@@ -57,7 +57,8 @@ def l1_version(problem: Problem) -> dict[str, float]:
 def versions(name: str, smooth: Smooth) -> dict[str, dict[str, float]]:
     problem = problems.plain(name, smooth)
     solution, optimum = solve(problem, problem.x0)
-    found = {"plain": {"optimum": optimum}}
+    distance = float(f"{np.linalg.norm(solution - problem.x0):.3g}")
+    found = {"plain": {"optimum": optimum, "distance": distance}}
     if smooth.convex:
         found |= {"box": box_version(problem, solution), "l1": l1_version(problem)}
     return found
