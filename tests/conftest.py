@@ -2,12 +2,12 @@
 
 import contextlib
 import os
+import uuid
 
 import pytest
 
+import graalopt
 import harness
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure():
@@ -88,3 +88,16 @@ def certificates(tmp_path_factory):
 def untrusted_certificates(tmp_path_factory):
     """Certificates of a second authority, which the first one's holders must refuse."""
     return harness.make_certificates(tmp_path_factory.mktemp("untrusted"))
+
+
+@pytest.fixture
+def client(shared_server):
+    """A graalopt.Client of the shared server."""
+    with graalopt.Client(shared_server.target, connect_timeout=harness.PATIENCE) as connected:
+        yield connected
+
+
+@pytest.fixture
+def name():
+    """A session name that no other test uses."""
+    return f"test-{uuid.uuid4().hex}"
