@@ -1,0 +1,206 @@
+#include "solver/internal/audit.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace graalopt::internal {
+namespace {
+
+constexpr double kFirstLength = 1e-6;
+constexpr double kLongestMove = 0.3;
+constexpr double kLongStride = 30;
+constexpr double kShortStride = 6;
+constexpr size_t kMostCoordinatesOneByOne = 16;
+
+// A fixed number for each index, between 0.5 and 1 in size and of either sign.
+double Scatter(size_t index) {
+  uint64_t bits = (index + 1) * 0x9e37'79b9'7f4a'7c15;
+  bits = (bits ^ bits >> 30) * 0xbf58'476d'1ce4'e5b9;
+  bits = (bits ^ bits >> 27) * 0x94d0'49bb'1331'11eb;
+  const double size = 0.5 + static_cast<double>(bits >> 12) * 0x1p-53;
+  return (bits >> 11 & 1) == 0 ? size : -size;
+}
+
+double TrapezoidError(const Pair& pair) { return pair.value_change - pair.predicted_change(); }
+
+}  // namespace
+
+void Audit::Begin(bool strict) {
+  center_ = context_.best;
+  strict_ = strict;
+  reversed_ = false;
+  failures_ = steady_rungs_ = faulty_rungs_ = 0;
+  findings_ = {};
+  findings_.center = center_.number;
+  length_ = kFirstLength;
+  Ask(0, center_.x.size());
+}
+
+// How far a probe of length 1 moves an entry that is 0, scaled.
+double Audit::LeastMagnitude() const {
+  return std::clamp(std::max(center_.size, context_.evidence.typical_size()), 1e-6, 1.0);
+}
+
+void Audit::Ask(size_t begin, size_t end) {
+  const Domain& domain = context_.domain;
+  const double least = LeastMagnitude();
+  query_ = context_.pool.Copy(center_.x.span());
+  for (size_t i = begin; i < end; ++i) {
+    const double x = query_[i];
+    const double magnitude = std::max(std::abs(x), (x == 0 ? 1 : 0.01) * least * domain.Scale(i));
+    double direction = (reversed_ ? -magnitude : magnitude) * Scatter(i);
+    if (domain.composite()) {
+      const double above = domain.upper[i] - x;
+      const double below = x - domain.lower[i];
+      if ((direction > 0 ? above : below) < std::abs(direction)) {
+        const double size = std::min(std::abs(direction), std::max(above, below));
+        direction = above >= below ? size : -size;
+      }
+    }
+    const double moved = domain.Clamp(i, x + length_ * direction);
+    if (std::isfinite(moved)) query_[i] = moved;
+  }
+}
+
+void Audit::Finish() {
+  query_ = {};
+  center_ = {};
+}
+
+void Audit::Tell(const Pair& pair) {
+  failures_ = 0;
+  findings_.mismatch ? TellPart(TrapezoidError(pair)) : TellRung(pair);
+}
+
+// A failure may be chance, so the same side gets a second try before the other side gets two.
+void Audit::Fail() {
+  ++failures_;
+  if (failures_ == (findings_.probes > 0 ? 3 : 4)) return Finish();
+  length_ *= 0.99;
+  if (findings_.mismatch) return Ask(part_, std::min(part_ + PartSize(), end_));
+  if (failures_ == 2 && findings_.probes == 0) reversed_ = true;
+  Ask(0, center_.x.size());
+}
+
+void Audit::TellRung(const Pair& pair) {
+  if (findings_.probes++ == 0) {
+    first_length_ = length_;
+    first_gradient_change_ = pair.gradient_change;
+  }
+  const bool wide = length_ > 0.9 * kLongStride * first_length_;
+  const bool rough = wide && pair.gradient_change < 3 * first_gradient_change_;
+  findings_.moved = pair.distance > 0;
+  findings_.roughness = rough ? first_gradient_change_ : 0;
+  findings_.reach = pair.gradient_change > 0 ? pair.distance / pair.gradient_change : kInfinity;
+
+  const double rounding = RoundingNoise(pair.value_size);
+  // The direction may by chance be level, so judge by the slope of a typical direction too.
+  const double slope =
+      std::max(pair.largest_slope(), center_.scaled_residual * pair.distance /
+                                         std::sqrt(static_cast<double>(center_.x.size())));
+  // Half the bend is what a kink may cause; a strict audit treats a kink as a fault.
+  const double allowed = strict_ ? 0.05 * std::abs(pair.bend()) + 1e-4 * slope
+                                 : 0.5 * std::abs(pair.bend()) + 1e-3 * slope;
+  const double error = TrapezoidError(pair);
+  const bool faulty = std::abs(error) > allowed + rounding;
+  // Later faults may be the objective's shape.
+  if (faulty && ++faulty_rungs_ <= 3) {
+    findings_.value_noise = std::max(findings_.value_noise, pair.defect());
+  }
+  // An unchanged value may only be rounded.
+  if (pair.value_change == 0) return Climb(kLongStride, pair);
+  findings_.flat = false;
+
+  if (faulty) {
+    const double rate = error / length_;
+    const bool steady = steady_rungs_ > 0 && std::abs(rate - error_rate_) < 0.2 * std::abs(rate);
+    steady_rungs_ = steady ? steady_rungs_ + 1 : 1;
+    error_rate_ = rate;
+    if (steady_rungs_ < 3) return Climb(kShortStride, pair);
+    findings_.mismatch = true;
+    return strict_ ? Search(0, center_.x.size()) : Finish();
+  }
+  steady_rungs_ = 0;
+  const double signal = std::max(std::abs(pair.value_change), pair.largest_slope());
+  const bool telling =
+      signal > std::max((strict_ ? 1e4 : 10) * rounding, 10 * findings_.value_noise);
+  telling&& wide ? Finish() : Climb(kLongStride, pair);
+}
+
+void Audit::Climb(double factor, const Pair& pair) {
+  const double longest = kLongestMove / LeastMagnitude();
+  if (length_ < longest / 2) {
+    length_ = std::min(factor * length_, longest);
+    return Ask(0, center_.x.size());
+  }
+  // No rounding hides a change as large as the gradient promised.
+  findings_.mismatch = findings_.flat && pair.defect() > 1e-4 * pair.value_size;
+  Finish();
+}
+
+size_t Audit::PartSize() const {
+  const size_t count = end_ - begin_;
+  return count <= kMostCoordinatesOneByOne ? 1 : (count + 1) / 2;
+}
+
+void Audit::Search(size_t begin, size_t end) {
+  begin_ = part_ = worst_part_ = begin;
+  end_ = end;
+  worst_error_ = 0;
+  Ask(part_, part_ + PartSize());
+}
+
+void Audit::TellPart(double error) {
+  const size_t size = PartSize();
+  if (size == 1) {
+    const double move = query_[part_] - center_.x[part_];
+    error = move == 0 ? 0 : error / move;
+  }
+  if (std::abs(error) > std::abs(worst_error_)) {
+    worst_error_ = error;
+    worst_part_ = part_;
+  }
+  part_ += size;
+  if (part_ < end_) return Ask(part_, std::min(part_ + size, end_));
+  if (size > 1) return Search(worst_part_, std::min(worst_part_ + size, end_));
+  findings_.coordinate = static_cast<int64_t>(worst_part_);
+  findings_.told_derivative = center_.gradient[worst_part_];
+  findings_.measured_derivative = findings_.told_derivative + worst_error_;
+  Finish();
+}
+
+void AuditFindings::Visit(Archive& archive) {
+  archive("center", center);
+  archive("probes", probes);
+  archive("mismatch", mismatch);
+  archive("moved", moved);
+  archive("flat", flat);
+  archive("value_noise", value_noise);
+  archive("roughness", roughness);
+  archive("reach", reach);
+  archive("coordinate", coordinate);
+  archive("told_derivative", told_derivative);
+  archive("measured_derivative", measured_derivative);
+}
+
+void Audit::Visit(Archive& archive) {
+  archive("center", center_);
+  archive("query", query_);
+  archive("strict", strict_);
+  archive("reversed", reversed_);
+  archive("failures", failures_);
+  archive("findings", findings_);
+  archive("length", length_);
+  archive("first_length", first_length_);
+  archive("first_gradient_change", first_gradient_change_);
+  archive("error_rate", error_rate_);
+  archive("steady_rungs", steady_rungs_);
+  archive("faulty_rungs", faulty_rungs_);
+  archive("begin", begin_);
+  archive("end", end_);
+  archive("part", part_);
+  archive("worst_part", worst_part_);
+  archive("worst_error", worst_error_);
+}
+
+}  // namespace graalopt::internal

@@ -1,0 +1,117 @@
+// Algorithm 1 of Borodich and Kovalev from one starting point, with bounds and L1 by a proximal
+// step. Both GRAAL methods are built on it.
+//
+//   member              paper
+//   origin_             x_0
+//   iterate_            x_k
+//   averaged_           x bar_k
+//   lookahead_          x tilde_k
+//   step_size_          eta_k
+//   step_size_sum_      H_k
+//   momentum_           alpha_k
+//   inverse_curvature_  lambda_k
+//   extrapolation       theta
+//   growth              gamma
+//   curvature_weight    nu
+
+#ifndef GRAALOPT_SOLVER_INTERNAL_EPOCH_H_
+#define GRAALOPT_SOLVER_INTERNAL_EPOCH_H_
+
+#include <cstdint>
+
+#include "solver/internal/method.h"
+
+namespace graalopt::internal {
+
+struct Constants {
+  double extrapolation;
+  double growth;
+  double curvature_weight;
+
+  void Visit(Archive& archive) {
+    archive("extrapolation", extrapolation);
+    archive("growth", growth);
+    archive("curvature_weight", curvature_weight);
+  }
+};
+
+// Of the constants that the paper's theorem covers, those with the largest nu.
+inline constexpr Constants kProvenConstants = {3, 0.1, 0.1 / 14.52};
+
+// Step sizes stay in this range, so that their sums and reciprocals are finite.
+inline constexpr double kSmallestStep = 1e-307;
+inline constexpr double kLargestStep = 1e290;
+
+// Estimates 1/L from a pair and one of its two Bregman divergences: 2 D / |gradient change|^2.
+// Where rounding or noise in f may have eaten D, half the pair's bend stands in for it. With
+// `distrust_values` it also does where D is not a plausible share of the bend.
+double InverseCurvature(const Pair& pair, double divergence, double value_noise,
+                        bool distrust_values);
+
+class Epoch {
+ public:
+  Epoch(Context& context, bool distrust_values)
+      : context_(context), distrust_values_(distrust_values) {}
+
+  // Starts at the best point and takes the first step, shorter than asked if that would overflow.
+  void Begin(const Constants& constants, double step_size);
+
+  // Releases the vectors.
+  void End();
+
+  const Vector& query() const { return asking_averaged_ ? next_averaged_ : next_lookahead_; }
+  const Point& anchor() const { return asking_averaged_ ? lookahead_ : averaged_; }
+
+  // Takes the answer to query(). Returns true if that completes an iteration, after which the next
+  // query needs Step().
+  bool Tell(const Outcome& outcome);
+
+  // Returns false, and spoils the epoch, if the step overflows.
+  bool Step();
+
+  // Whether H F(best) <= M - |x_k - x_0|^2 / 4 within rounding, M being the step-weighted sum of
+  // the planes under F, taken at x_0. For a convex f that proves F(best) - F* <= |x_0 - x*|^2 / H.
+  bool GuaranteeHolds() const;
+
+  int64_t iterations() const { return iterations_; }
+  double step_size() const { return step_size_; }
+  double step_size_sum() const { return step_size_sum_; }
+  double inverse_curvature() const { return inverse_curvature_; }
+  double coupling() const { return coupling_; }
+  const Vector& origin() const { return origin_; }
+  const Vector& iterate() const { return iterate_; }
+  const Point& averaged() const { return averaged_; }
+  const Point& lookahead() const { return lookahead_; }
+
+  void Visit(Archive& archive);
+
+ private:
+  Context& context_;
+  const bool distrust_values_;
+  Constants constants_ = kProvenConstants;
+
+  Vector origin_;
+  double origin_value_ = 0;
+  double origin_penalty_ = 0;
+  Vector iterate_;
+  Point averaged_;
+  Point lookahead_;
+  Vector next_averaged_;
+  Vector next_lookahead_;
+  bool asking_averaged_ = false;
+
+  int64_t iterations_ = 0;
+  double step_size_ = 0;
+  double step_size_sum_ = 0;
+  double previous_ratio_ = 1;  // H_k-1 / eta_k-1
+  double momentum_ = 1;
+  double coupling_ = 1;  // beta_k
+  double inverse_curvature_ = kInfinity;
+
+  double plane_sum_ = 0;  // M - H F(x_0)
+  double squared_travel_ = 0;
+};
+
+}  // namespace graalopt::internal
+
+#endif  // GRAALOPT_SOLVER_INTERNAL_EPOCH_H_

@@ -1,0 +1,79 @@
+// Method "graal", the default: epochs of Algorithm 1 with fast constants under a run-time check of
+// the guarantee. Between and beside them it tries single points from the best one:
+//   a trial   a proximal gradient step that measures the first step size, or a new one after a
+//   failure a polish  the same step, where it promises more than the epoch gains, to land on bounds
+//   and zeros a leap    a long extrapolation, where F has been falling like a linear function
+
+#ifndef GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
+#define GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
+
+#include <array>
+#include <cstdint>
+
+#include "solver/internal/epoch.h"
+#include "solver/internal/method.h"
+
+namespace graalopt::internal {
+
+class GraalMethod final : public Method {
+ public:
+  // An initial_step of 0 has it measured.
+  GraalMethod(Context& context, double initial_step);
+
+  void Start() override;
+  const Vector& query() const override { return phase_ == Phase::kEpoch ? epoch_.query() : side_; }
+  const Point& anchor() const override {
+    return phase_ == Phase::kEpoch ? epoch_.anchor() : context_.best;
+  }
+  void Tell(const Outcome& outcome) override;
+  void Fail() override;
+  const MethodReport& report() const override { return report_; }
+  void Visit(Archive& archive) override;
+
+  // The epoch under way, or null.
+  const Epoch* epoch() const { return phase_ == Phase::kEpoch ? &epoch_ : nullptr; }
+
+ private:
+  enum class Phase : uint8_t { kTrial = 0, kEpoch = 1, kPolish = 2, kLeap = 3 };
+
+  void AskTrial(double step_size);
+  void TellTrial(const Outcome& outcome);
+
+  void BeginEpoch(double step_size);
+  void Restart();
+  void TellEpoch(const Outcome& outcome);
+  void ResumeEpoch();
+
+  bool AskPolish();
+  bool AskLeap();
+  void AskLeapOf(double length);
+  void TellLeap(const Outcome& outcome);
+
+  void NoteInverseCurvature(double inverse_curvature);
+  double LeastRecentInverseCurvature() const;
+  double RestartStep() const;
+
+  Context& context_;
+  const double initial_step_;
+  Epoch epoch_;
+  Phase phase_ = Phase::kTrial;
+  Vector side_;  // The query outside an epoch.
+  MethodReport report_;
+
+  double trial_step_ = 0;
+  double trial_ceiling_ = kInfinity;  // Trials do not grow back into a failure.
+  bool failing_ = false;
+  int failed_checks_ = 0;
+  std::array<double, 5> recent_inverse_curvatures_;
+
+  // How far F(best) has fallen in this epoch: in all, at the last test for a leap, and lately.
+  double epoch_gain_ = 0;
+  double earlier_gain_ = 0;
+  double recent_gain_ = 0;
+  double leap_gain_ = 0;
+  double leap_length_ = 0;
+};
+
+}  // namespace graalopt::internal
+
+#endif  // GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
