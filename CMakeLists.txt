@@ -21,6 +21,7 @@ add_subdirectory(solver)
 add_subdirectory(server)
 add_subdirectory(client/cpp)
 add_subdirectory(client/cli)
+include(cmake/Install.cmake)
 
 if(GRAALOPT_BUILD_TESTS)
   enable_testing()

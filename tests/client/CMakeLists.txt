@@ -5,3 +5,9 @@ target_compile_definitions(graalopt_server_process
 if(TARGET graalopt-server)
   add_dependencies(graalopt_server_process graalopt-server)
 endif()
+
+graalopt_test(client_test
+  SOURCES access_test.cc client_test.cc fixture.cc minimize_test.cc reconnection_test.cc
+  LIBRARIES graalopt_client graalopt_server_process)
+
+graalopt_test(cli_text_test SOURCES text_test.cc vector_reader_test.cc LIBRARIES graalopt_cli_text)

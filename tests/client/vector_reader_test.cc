@@ -1,0 +1,134 @@
+#include <cmath>
+#include <random>
+
+#include "absl/strings/match.h"
+#include "client/cli/vectors/reader.h"
+#include "gtest/gtest.h"
+
+namespace graalopt::cli {
+namespace {
+
+using Vector = std::vector<double>;
+
+void ExpectVector(const std::string& content, const Vector& expected) {
+  const absl::StatusOr<Vector> vector = ParseVector(content);
+  ASSERT_TRUE(vector.ok()) << content << "\n" << vector.status();
+  EXPECT_EQ(*vector, expected) << content;
+}
+
+void ExpectRefusal(const std::string& content, const std::string& part_of_message) {
+  const absl::Status status = ParseVector(content).status();
+  EXPECT_TRUE(absl::IsInvalidArgument(status) &&
+              absl::StrContains(status.message(), part_of_message))
+      << content << "\n"
+      << status;
+}
+
+constexpr const char* kFormsOfOneVector[] = {
+    // Rows and columns.
+    "1.5 -2 30", "1.5\n-2\n30\n", "1.5\t-2\t30", "1.5,-2,30", "1.5, -2, 30,", "1.5;-2;30;;",
+    "  1.5   -2\t30  ", "1.5,\t-2,\t30", "\t1.5\t-2\t30", "1.5,\n-2,\n30", "\"1.5\",\"-2\",\"30\"",
+    ",1.5,\n,-2,\n,30,", "1.5D+00 -2.0D+00 3.0D+01", "1.5\u00A0, \u22122, 30",
+    // Line ends, blank lines and marks.
+    "1.5\r\n-2\r\n30\r\n", "1.5\r-2\r30", "\n\n1.5\n\n-2\n,,\n30\n\x1A", "\uFEFF1.5 -2 30",
+    // Titles, headers and comments.
+    "a,b,c\n1.5,-2,30", "Start of run 3\n\nx\n1.5\n-2\n30", "sep=;\na;b;c\n1.5;-2;30",
+    "# 1 2 3\n1.5 # first\n-2\n30", "gr\xF6\xDF\n1.5\n-2\n30", ",a,b,c\n,1.5,-2,30",
+    // Labels, as people, pandas and R write them.
+    "name,value\na,1.5\nb,-2\nc,30", "rate one\t1.5\nrate two\t-2\nsize\t30",
+    ",0\n0,1.5\n1,-2\n2,30", "\"\",\"x\"\n\"1\",1.5\n\"2\",-2\n\"3\",30", ",0,1,2\n0,1.5,-2,30",
+    "x0,1.5,-2,30",
+    // Decimal commas that cannot be separators.
+    "1,5;-2;30", "1,5\t-2\t30,0", "\"1,5\"\n-2\n30", "a;1,5\nb;-2\nc;30",
+    // JSON and its relatives.
+    "[1.5, -2, 3e1]", "[[1.5], [-2], [30]]", "[[1.5, -2, 30]]",
+    R"({"jac": [0], "x": [1.5, -2, 30]})", R"({"note": "a \"1\"", "start": [1.5, -2, 30]})",
+    R"({"z": 1.5, "a": -2, "m": "30"})", "[ 1.5 -2.\n 30. ]", "[1.5; -2; 30]"};
+
+TEST(VectorReaderTest, EveryOrdinaryFormGivesTheSameVector) {
+  for (const char* content : kFormsOfOneVector) ExpectVector(content, {1.5, -2, 30});
+}
+
+TEST(VectorReaderTest, CommasBetweenWholeNumbersSeparateWhenSomethingShowsIt) {
+  for (const char* content : {"1, 5", "a,b\n1,5", "[1,5]", "1.0,5"}) ExpectVector(content, {1, 5});
+  ExpectVector("100,200,300", {100, 200, 300});
+  EXPECT_EQ(ReadVector("1,5").value(), Vector({1, 5}));
+}
+
+TEST(VectorReaderTest, InfinitiesAreEntriesAndNotHeaders) {
+  for (const char* content : {"-inf\n2", "-Infinity,2", "[-Infinity, 2]", R"(["-Infinity", 2])"}) {
+    ExpectVector(content, {-INFINITY, 2});
+  }
+}
+
+TEST(VectorReaderTest, AmbiguousCommaIsRefusedWithItsLine) {
+  ExpectRefusal("1,5", "line 1: \"1,5\" is ambiguous");
+  ExpectRefusal("x\n\n3\n1,5\n2,5", "line 4: \"1,5\" is ambiguous");
+  ExpectRefusal("1,5 2,5 3", "line 1: \"1,5\" is ambiguous");
+  ExpectRefusal("1,5, 2,5", "line 1: \"1,5\" is ambiguous");
+  ExpectRefusal("1.234,5", "line 1: \"1.234,5\" is ambiguous");
+  ExpectRefusal("1,234.5 2", "line 1: \"1,234.5\" is ambiguous");
+  ExpectRefusal("2;1,234", "could be a decimal comma or mark thousands");
+  ExpectRefusal("1.234;2,5", "other numbers have a point");
+  ExpectRefusal("1 234,5;2,5", "digit groups");
+}
+
+TEST(VectorReaderTest, NoEntryIsDroppedInSilence) {
+  ExpectRefusal("1.5x\n2\n3", "line 1: \"1.5x\" is not a number");
+  ExpectRefusal("1\n2\ntotal\n3", "line 3");
+  ExpectRefusal("#N/A\n2\n3", "line 1");
+  ExpectRefusal("1\n#DIV/0!\n3", "line 2");
+  ExpectRefusal("null\n2", "line 1");
+  ExpectRefusal("(1.5)\n2", "line 1");
+  ExpectRefusal("x\n1\n\"\"\n3", "line 3: a number is missing");
+  ExpectRefusal("1.5,,3", "line 1: a number is missing");
+  ExpectRefusal(",2.5,3", "line 1: a number is missing");
+  ExpectRefusal("a,b,c\n1.5,2,", "line 2: a number is missing");
+  ExpectRefusal("x 1 2\n3 4", "could be a title or data");
+  ExpectRefusal("[1, null]", "\"null\" is not a number");
+  ExpectRefusal("[1. 2. ... 9.]", "\"...\" is not a number");
+}
+
+TEST(VectorReaderTest, WhatIsNotAVectorSaysSo) {
+  for (const char* content : {"1 2\n3 4", "[[1, 2], [3, 4]]"}) {
+    ExpectRefusal(content, "one row or one column");
+  }
+  for (const char* content : {"", "\n# nothing\n", "[]"}) ExpectRefusal(content, "no numbers");
+  ExpectRefusal("{\n\"x\": [1,\n2}", "line 3: this is not valid JSON");
+  ExpectRefusal(R"({"low": [1], "high": [2]})", "several arrays");
+  ExpectRefusal(std::string("PK\3\4\0\0", 6), "archive");
+  ExpectRefusal("\x93NUMPY\1", "cut short");
+}
+
+TEST(VectorReaderTest, MangledInputGivesAVectorOrARefusal) {
+  std::mt19937 random(1);
+  const std::string letters("\0\n\t \",;.#[]{}-1e\xFF", 17);
+  for (const char* form : kFormsOfOneVector) {
+    for (int trial = 0; trial < 100; ++trial) {
+      std::string content = form;
+      for (int i = 0; i <= trial % 4; ++i) {
+        content.replace(random() % content.size(), random() % 2, 1,
+                        letters[random() % letters.size()]);
+      }
+      const absl::StatusOr<Vector> vector = ParseVector(content);
+      ASSERT_TRUE(vector.ok() ? !vector->empty() : absl::IsInvalidArgument(vector.status()));
+    }
+  }
+}
+
+TEST(AnswerTest, ValueComesFirstInAnyLayout) {
+  for (const char* text : {"4 1 2", "4,1,2\r\n", "# log\n4.0D0\n1 2\n", "[4, 1, 2]"}) {
+    const Answer answer = ParseAnswer(text).value();
+    EXPECT_EQ(answer.value, 4) << text;
+    EXPECT_EQ(answer.gradient, Vector({1, 2})) << text;
+  }
+}
+
+TEST(AnswerTest, OnlyTheWordFailReportsAFailure) {
+  EXPECT_EQ(ParseAnswer("fail no mesh # 2\n").value().failure, "no mesh # 2");
+  EXPECT_EQ(ParseAnswer(" FAIL: no mesh").value().failure, "no mesh");
+  EXPECT_FALSE(ParseAnswer("failsafe mode on").ok());
+}
+
+}  // namespace
+}  // namespace graalopt::cli
