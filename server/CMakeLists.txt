@@ -37,7 +37,7 @@ target_link_libraries(graalopt_rpc
 
 add_subdirectory(web)
 
-add_executable(graalopt-server EXCLUDE_FROM_ALL flags.cc machine.cc main.cc process.cc)
+add_executable(graalopt-server flags.cc machine.cc main.cc process.cc)
 target_compile_definitions(graalopt-server PRIVATE GRAALOPT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(graalopt-server
   PRIVATE graalopt_rpc graalopt_web absl::flags absl::flags_parse absl::synchronization)
