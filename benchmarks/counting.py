@@ -67,7 +67,7 @@ def lbfgsb(problem: Problem, fun: Objective, pairs: int = 10) -> Vector:
         return _lbfgsb(fun, problem.x0, lower, upper, pairs)
 
     def split(x: Vector) -> Vector:
-        return np.maximum(0, np.concatenate([x, -x]))
+        return np.concatenate([x, -x]).clip(min=0)
 
     def split_fun(parts: Vector) -> tuple[float, Vector]:
         value, gradient = fun(parts[:size] - parts[size:])
@@ -76,7 +76,7 @@ def lbfgsb(problem: Problem, fun: Objective, pairs: int = 10) -> Vector:
     least = np.maximum(0, np.concatenate([lower, -upper]))
     most = np.maximum(0, np.concatenate([upper, -lower]))
     parts = _lbfgsb(split_fun, split(problem.x0), least, most, pairs)
-    return np.asarray(parts[:size] - parts[size:])
+    return parts[:size] - parts[size:]
 
 
 def lbfgsb_100(problem: Problem, fun: Objective) -> Vector:

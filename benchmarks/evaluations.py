@@ -23,6 +23,10 @@ PEERS: dict[str, counting.Runner] = {
     "BFGS": counting.bfgs,
     **comparators.RUNNERS,
 }
+PICTURED = {
+    "convergence": ("digits", "cancer_raw", "poisson_far"),
+    "first-order": ("cancer", "chain500", "logsumexp"),
+}
 VERSION_TITLES = {"plain": "unconstrained", "box": "box", "l1": "L1"}
 
 
@@ -152,13 +156,10 @@ def compare_methods(runs: Runs, draw: bool) -> dict[str, str]:
     }
     if draw:
         first_order = ("graal", "graal-paper", "Nesterov", "Barzilai-Borwein", "AC-FGM", "AdaNAG")
-        for picture, methods, names in (
-            ("convergence", (*OURS, *BASELINES), ("digits", "cancer_raw", "poisson_far")),
-            ("first-order", first_order, ("cancer", "chain500", "logsumexp")),
-        ):
+        for picture, methods in (("convergence", OURS + BASELINES), ("first-order", first_order)):
             gaps = {
                 name: {method: runs.gaps(method, "core", "plain")[name] for method in methods}
-                for name in names
+                for name in PICTURED[picture]
             }
             plots.convergence(picture, gaps)
     return blocks
@@ -193,7 +194,7 @@ def main() -> None:
     for name, block in blocks.items():
         print(f"## {name}\n\n{block}\n")
     if arguments.write:
-        page.rewrite(blocks)
+        page.rewrite(blocks, page.PAGE)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, rule, *rows])
 
 
-def rewrite(blocks: dict[str, str], page: Path = PAGE) -> None:
+def rewrite(blocks: dict[str, str], page: Path) -> None:
     """Replaces what stands between `<!-- begin NAME -->` and `<!-- end NAME -->`."""
     text = page.read_text(encoding="utf-8")
     for name, block in blocks.items():
