@@ -83,7 +83,7 @@ def test_check_gradient_names_the_wrong_coordinate(client):
 
     result = client.minimize(fun, np.zeros(5), check_gradient=True)
     assert result.reason == Reason.GRADIENT_MISMATCH
-    assert "[3]" in result.message
+    assert "coordinate 3 " in result.message
 
 
 def test_a_warning_is_issued_once_and_points_at_the_caller(client):

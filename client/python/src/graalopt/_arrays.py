@@ -136,7 +136,8 @@ def _as_pairs(given: Any) -> Any:
         return _to_numpy(given, "bounds")
     if not hasattr(given, "__iter__"):
         raise TypeError(f"bounds must be (lower, upper) pairs or a Bounds, not {given!r}")
-    return np.array(list(given), dtype=object)
+    pairs = np.array(list(given), dtype=object)
+    return pairs[..., 0] if pairs.shape[1:] == (2, 1) else pairs  # Pairs of 1-element arrays.
 
 
 def _fill_none(side: Any, infinity: float) -> Any:
