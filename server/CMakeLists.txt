@@ -33,7 +33,7 @@ add_library(graalopt_rpc STATIC
   server.cc)
 target_link_libraries(graalopt_rpc
   PUBLIC graalopt_sessions
-  PRIVATE graalopt_error_details gRPC::grpc++_reflection)
+  PRIVATE graalopt_error_details graalopt_health_messages gRPC::grpc++_reflection)
 
 add_subdirectory(web)
 
