@@ -13,7 +13,8 @@ const LOCAL_TARGET = /^(unix:|localhost:|127\.[\d.]+:|\[::1\]:)/;
 export type Settings = Required<ClientOptions>;
 
 export function resolveSettings(options: ClientOptions): Settings {
-  if (typeof options !== "object") throw new TypeError("a Client takes options, such as { target }");
+  if (typeof options !== "object")
+    throw new TypeError("a Client takes options, such as { target }");
   const { env } = process;
   const {
     target = env.GRAALOPT_TARGET || "127.0.0.1:50051",

@@ -50,7 +50,7 @@ export class Client {
     const startGrace = () => setTimeout(() => grace.abort(signal?.reason), TELL_GRACE_MS).unref();
     signal?.addEventListener("abort", startGrace);
     try {
-      for (let query; (query = await session.ask({ signal })); ) {
+      for (let query; (query = await session.ask({ signal }));) {
         signal?.throwIfAborted();
         await answer(session, query, objective, grace.signal);
       }

@@ -70,9 +70,24 @@ function integer(name: string, value: number | undefined): bigint | undefined {
 
 export function createRequest(start: Vector, options: SessionOptions): CreateSessionRequest {
   const {
-    sessionId, lowerBounds, upperBounds, l1Weights, variableScale, solutionRadius, strongConvexity,
-    method, initialStep, paperConstants, quasiNewtonMemory, checkGradient,
-    maxEvaluations, maxIterations, pointTolerance, gradientTolerance, gapTolerance, targetValue,
+    sessionId,
+    lowerBounds,
+    upperBounds,
+    l1Weights,
+    variableScale,
+    solutionRadius,
+    strongConvexity,
+    method,
+    initialStep,
+    paperConstants,
+    quasiNewtonMemory,
+    checkGradient,
+    maxEvaluations,
+    maxIterations,
+    pointTolerance,
+    gradientTolerance,
+    gapTolerance,
+    targetValue,
     ...rest
   } = options;
   const { theta, gamma, nu, ...otherConstants } = paperConstants ?? {};

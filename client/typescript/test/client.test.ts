@@ -14,7 +14,10 @@ test("a tell waits for a restarted server", async (t) => {
   const session = await server.client().openSession(START);
   const query = (await session.ask())!;
   await server.kill();
-  await Promise.all([session.tell(query, bowl(query.point)), sleep(200).then(() => server.start())]);
+  await Promise.all([
+    session.tell(query, bowl(query.point)),
+    sleep(200).then(() => server.start()),
+  ]);
   assert.equal(session.progress.evaluations, 1);
 });
 
@@ -52,7 +55,8 @@ test("credentials come from the options", async (t) => {
   const server = new Server(t);
   const path = (name: string) => join(server.folder, name);
   const [cert, key, tokens] = [path("cert"), path("key"), path("tokens")];
-  const request = "req -x509 -noenc -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=localhost";
+  const request =
+    "req -x509 -noenc -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=localhost";
   execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "pipe" });
   writeFileSync(tokens, "owner a-token-for-this-test\n", { mode: 0o600 });
   const tls = [`--tls_certificate=${cert}`, `--tls_key=${key}`, `--tls_client_ca=${cert}`];
