@@ -21,20 +21,27 @@ export function setChildren(parent, children) {
 
 export const count = (value) => Number(value ?? 0).toLocaleString("en-US");
 
-export function real(value, digits = 3) {
+export const countOf = (value, noun) => `${count(value)} ${noun}${Number(value) === 1 ? "" : "s"}`;
+
+/** Sizes below 0.001, or from `large` up, get an exponent. */
+export function real(value, digits = 3, large = 1e6) {
   if (value === undefined) return "–";
   const number = Number(value);
   if (!Number.isFinite(number) || number === 0) return String(number);
   const rounded = Number(number.toPrecision(digits));
   const size = Math.abs(rounded);
-  const text = size < 1e-3 || size >= 1e6 ? rounded.toExponential() : String(rounded);
+  const text = size < 1e-3 || size >= large ? rounded.toExponential() : String(rounded);
   return text.replace("e+", "e").replace(/^-/, "−");
 }
 
 export function age(timestamp) {
   if (!timestamp) return "–";
   const seconds = (Date.now() - Date.parse(timestamp)) / 1000;
-  for (const [unit, length] of [["d", 86400], ["h", 3600], ["min", 60]]) {
+  for (const [unit, length] of [
+    ["d", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ]) {
     if (seconds >= length) return `${Math.floor(seconds / length)} ${unit} ago`;
   }
   return "just now";

@@ -55,8 +55,8 @@ async function refresh() {
     again = await load(view, signal);
   } catch (error) {
     if (signal.aborted) return;
-    // The last answer stays on the page.
-    reveal(byId(view.id).hidden ? undefined : view.id, `No answer from the server (${error.message}). Trying again.`);
+    const lastAnswer = byId(view.id).hidden ? undefined : view.id;
+    reveal(lastAnswer, `No answer from the server (${error.message}). Trying again.`);
   }
   if (again && !document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }

@@ -2,7 +2,7 @@
 import * as format from "./format.js";
 import { Plot } from "./plot.js";
 
-const { byId, count, element, real, setChildren } = format;
+const { byId, count, countOf, element, real, setChildren } = format;
 
 const FAILURES_LISTED = 20;
 
@@ -12,7 +12,8 @@ const MEASURES = [
     id: "excess",
     title: "Value above the best",
     subtitle: "Minus the best value so far",
-    pick: ({ value }, { progress }) => (value > progress.bestValue ? value - progress.bestValue : NaN),
+    pick: ({ value }, { progress }) =>
+      value > progress.bestValue ? value - progress.bestValue : NaN,
   },
   {
     id: "gradient-norm",
@@ -45,7 +46,7 @@ let plots;
 
 function showHeading(session) {
   const id = format.sessionId(session);
-  const variables = `${count(session.dimension)} variable${session.dimension === "1" ? "" : "s"}`;
+  const variables = countOf(session.dimension, "variable");
   const about = [format.method(session), variables, `updated ${format.age(session.updateTime)}`];
   document.title = `${id} · graalopt`;
   setChildren(byId("name"), [element("span", "", id)]);
@@ -72,14 +73,23 @@ function showFigures(progress = {}) {
     Failed: count(progress.failedEvaluationCount),
     Iterations: count(progress.iterationCount),
   };
-  const figure = ([name, text]) => element("div", "", element("dt", "", name), element("dd", "", text));
+  const figure = ([name, text]) =>
+    element("div", "", element("dt", "", name), element("dd", "", text));
   setChildren(byId("figures"), Object.entries(figures).map(figure));
 }
 
 function showFailures(evaluations) {
-  const failures = evaluations.filter((one) => one.failed).slice(-FAILURES_LISTED).reverse();
+  const failures = evaluations
+    .filter((one) => one.failed)
+    .slice(-FAILURES_LISTED)
+    .reverse();
   const row = ({ number, failureMessage = "" }) =>
-    element("tr", "", element("td", "number", count(number)), element("td", "text", failureMessage));
+    element(
+      "tr",
+      "",
+      element("td", "number", count(number)),
+      element("td", "text", failureMessage),
+    );
   setChildren(byId("failure-rows"), failures.map(row));
   byId("failures").hidden = failures.length === 0;
 }
@@ -92,7 +102,7 @@ export function showSession({ session, evaluations: sample = [] }) {
   showFailures(evaluations);
   const span = evaluations.length && evaluations.at(-1).number - evaluations[0].number + 1;
   const shown = span > evaluations.length ? `, ${count(evaluations.length)} of them sampled` : "";
-  byId("sampling").textContent = `Logarithmic scales, over ${count(span)} evaluations${shown}`;
+  byId("sampling").textContent = `Logarithmic scales, over ${countOf(span, "evaluation")}${shown}`;
   plots ??= MEASURES.map((measure) => new Plot(byId("plots"), measure));
   for (const plot of plots) plot.show(session, evaluations);
 }
