@@ -1,0 +1,3 @@
+add_executable(conformance_worker conformance_worker.cc)
+target_compile_options(conformance_worker PRIVATE -O0)
+target_link_libraries(conformance_worker PRIVATE graalopt_client)

@@ -1,0 +1,74 @@
+// The C++ client's worker for test_conformance.py, which describes it.
+
+#include <cstdlib>
+#include <iomanip>
+#include <iostream>
+#include <map>
+#include <string>
+
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "graalopt/minimize.h"
+
+namespace {
+
+using Vector = google::protobuf::RepeatedField<double>;
+
+Vector ParseVector(const std::string& text, char separator = ',') {
+  Vector vector;
+  for (const absl::string_view word : absl::StrSplit(text, separator, absl::SkipEmpty())) {
+    vector.Add(std::strtod(std::string(word).c_str(), nullptr));
+  }
+  return vector;
+}
+
+void Print(absl::Span<const double> vector, const char* separator) {
+  for (size_t i = 0; i < vector.size(); ++i) std::cout << (i > 0 ? separator : "") << vector[i];
+}
+
+absl::StatusOr<double> AskTheTest(absl::Span<const double> x, absl::Span<double> gradient) {
+  Print(x, " ");
+  std::cout << "\n" << std::flush;
+  std::string line;
+  if (!std::getline(std::cin, line)) return absl::CancelledError("the test has ended");
+  if (absl::string_view message = line; absl::ConsumePrefix(&message, "fail ")) {
+    return graalopt::EvaluationFailed(message);
+  }
+  const Vector answer = ParseVector(line, ' ');
+  std::copy(answer.begin() + 1, answer.end(), gradient.begin());
+  return answer[0];
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::map<std::string, std::string> settings;
+  for (int i = 1; i < argc; ++i) {
+    settings.insert(std::pair<std::string, std::string>(absl::StrSplit(argv[i], '=')));
+  }
+  graalopt::MinimizeOptions options;
+  graalopt::v1::Problem& problem = options.session.problem;
+  *problem.mutable_lower_bounds() = ParseVector(settings["lower"]);
+  *problem.mutable_upper_bounds() = ParseVector(settings["upper"]);
+  *problem.mutable_l1_weights() = ParseVector(settings["l1"]);
+  *problem.mutable_variable_scale() = ParseVector(settings["scale"]);
+  const std::map<std::string, graalopt::v1::Method> methods = {
+      {"graal", graalopt::v1::METHOD_GRAAL},
+      {"graal-paper", graalopt::v1::METHOD_GRAAL_PAPER},
+      {"quasi-newton", graalopt::v1::METHOD_QUASI_NEWTON}};
+  options.session.options.set_method(methods.at(settings["method"]));
+  options.session.stopping_rules.set_max_evaluations(std::stoll(settings["budget"]));
+
+  std::cout << std::setprecision(17) << std::boolalpha;
+  const auto result = graalopt::Minimize(AskTheTest, ParseVector(settings["x0"]), options);
+  if (!result.ok()) {
+    std::cerr << result.status() << "\n";
+    return EXIT_FAILURE;
+  }
+  std::cout << R"({"x": [)";
+  Print(result->point(), ", ");
+  std::cout << R"(], "fun": )" << result->value() << R"(, "success": )" << result->success()
+            << R"(, "message": )" << std::quoted(result->message()) << R"(, "nfev": )"
+            << result->progress().evaluation_count() << "}\n";
+  return EXIT_SUCCESS;
+}
