@@ -19,11 +19,13 @@ add_library(graalopt_solver STATIC
   internal/instruction_set.cc
   internal/kernels.cc
   internal/paper_method.cc
+  internal/probe.cc
   internal/quasi_newton/inverse_hessian.cc
   internal/quasi_newton/kernels.cc
   internal/quasi_newton/model_minimizer.cc
   internal/quasi_newton/quasi_newton_method.cc
   internal/referee.cc
+  internal/rescaler.cc
   internal/setup.cc
   internal/snapshot.cc
   internal/vector.cc)

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "solver/internal/probe.h"
+
 namespace graalopt::internal {
 namespace {
 
@@ -11,15 +13,6 @@ constexpr double kLongestMove = 0.3;
 constexpr double kLongStride = 30;
 constexpr double kShortStride = 6;
 constexpr size_t kMostCoordinatesOneByOne = 16;
-
-// A fixed number for each index, between 0.5 and 1 in size and of either sign.
-double Scatter(size_t index) {
-  uint64_t bits = (index + 1) * 0x9e37'79b9'7f4a'7c15;
-  bits = (bits ^ bits >> 30) * 0xbf58'476d'1ce4'e5b9;
-  bits = (bits ^ bits >> 27) * 0x94d0'49bb'1331'11eb;
-  const double size = 0.5 + static_cast<double>(bits >> 12) * 0x1p-53;
-  return (bits >> 11 & 1) == 0 ? size : -size;
-}
 
 double TrapezoidError(const Pair& pair) { return pair.value_change - pair.predicted_change(); }
 
@@ -30,6 +23,7 @@ void Audit::Begin(bool strict) {
   strict_ = strict;
   reversed_ = false;
   failures_ = steady_rungs_ = faulty_rungs_ = 0;
+  noisy_change_ = 0;
   findings_ = {};
   findings_.center = center_.number;
   length_ = kFirstLength;
@@ -48,17 +42,7 @@ void Audit::Ask(size_t begin, size_t end) {
   for (size_t i = begin; i < end; ++i) {
     const double x = query_[i];
     const double magnitude = std::max(std::abs(x), (x == 0 ? 1 : 0.01) * least * domain.Scale(i));
-    double direction = (reversed_ ? -magnitude : magnitude) * Scatter(i);
-    if (domain.composite()) {
-      const double above = domain.upper[i] - x;
-      const double below = x - domain.lower[i];
-      if ((direction > 0 ? above : below) < std::abs(direction)) {
-        const double size = std::min(std::abs(direction), std::max(above, below));
-        direction = above >= below ? size : -size;
-      }
-    }
-    const double moved = domain.Clamp(i, x + length_ * direction);
-    if (std::isfinite(moved)) query_[i] = moved;
+    query_[i] = MoveEntry(domain, i, x, (reversed_ ? -magnitude : magnitude) * Scatter(i), length_);
   }
 }
 
@@ -88,9 +72,7 @@ void Audit::TellRung(const Pair& pair) {
     first_gradient_change_ = pair.gradient_change;
   }
   const bool wide = length_ > 0.9 * kLongStride * first_length_;
-  const bool rough = wide && pair.gradient_change < 3 * first_gradient_change_;
   findings_.moved = pair.distance > 0;
-  findings_.roughness = rough ? first_gradient_change_ : 0;
   findings_.reach = pair.gradient_change > 0 ? pair.distance / pair.gradient_change : kInfinity;
 
   const double rounding = RoundingNoise(pair.value_size);
@@ -106,7 +88,12 @@ void Audit::TellRung(const Pair& pair) {
   // Later faults may be the objective's shape.
   if (faulty && ++faulty_rungs_ <= 3) {
     findings_.value_noise = std::max(findings_.value_noise, pair.defect());
+    if (pair.gradient_change > noisy_change_) {
+      noisy_change_ = pair.gradient_change;
+      noisy_length_ = length_;
+    }
   }
+  NoteRoughness(pair, wide);
   // An unchanged value may only be rounded.
   if (pair.value_change == 0) return Climb(kLongStride, pair);
   findings_.flat = false;
@@ -125,6 +112,16 @@ void Audit::TellRung(const Pair& pair) {
   const bool telling =
       signal > std::max((strict_ ? 1e4 : 10) * rounding, 10 * findings_.value_noise);
   telling&& wide ? Finish() : Climb(kLongStride, pair);
+}
+
+// A smooth gradient's change is in proportion to the length.
+void Audit::NoteRoughness(const Pair& pair, bool wide) {
+  if (wide && pair.gradient_change < 3 * first_gradient_change_) {
+    findings_.roughness = std::max(findings_.roughness, first_gradient_change_);
+  }
+  if (noisy_change_ * length_ > 10 * pair.gradient_change * noisy_length_) {
+    findings_.roughness = std::max(findings_.roughness, noisy_change_);
+  }
 }
 
 void Audit::Climb(double factor, const Pair& pair) {
@@ -193,6 +190,8 @@ void Audit::Visit(Archive& archive) {
   archive("length", length_);
   archive("first_length", first_length_);
   archive("first_gradient_change", first_gradient_change_);
+  archive("noisy_length", noisy_length_);
+  archive("noisy_change", noisy_change_);
   archive("error_rate", error_rate_);
   archive("steady_rungs", steady_rungs_);
   archive("faulty_rungs", faulty_rungs_);

@@ -21,7 +21,7 @@ struct AuditFindings {
   bool moved = false;     // Some variable is not fixed.
   bool flat = true;       // No probe changed the value.
   double value_noise = 0;
-  // The gradient's change over the shortest probe, if the longest changed it hardly more: the mark
+  // The gradient's change over a short probe, if a far longer one changed it hardly more: the mark
   // of noise or of a kink.
   double roughness = 0;
   // |step| / |gradient change| over the longest probe, which is at most the inverse of the least
@@ -60,6 +60,7 @@ class Audit {
   void Finish();
 
   void TellRung(const Pair& pair);
+  void NoteRoughness(const Pair& pair, bool wide);
   void Climb(double factor, const Pair& pair);
 
   size_t PartSize() const;
@@ -78,6 +79,8 @@ class Audit {
   double length_ = 0;  // t, as a fraction of each entry of x.
   double first_length_ = 0;
   double first_gradient_change_ = 0;
+  double noisy_length_ = 0;  // Of the early faulty rung whose gradient changed most.
+  double noisy_change_ = 0;
   double error_rate_ = 0;  // Of the last rung.
   int steady_rungs_ = 0;   // In a row, with the same error rate.
   int faulty_rungs_ = 0;

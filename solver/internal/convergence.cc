@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace graalopt::internal {
 namespace {
 
 constexpr double kHiddenCondition = 1e6;
+constexpr int64_t kPatienceAtZero = 300;
+constexpr int64_t kLongestWait = 5000;
 
 // The least scaled entry of x, where entries below 1 count as 1.
 double LeastLargeEntry(const Context& context) {
@@ -37,8 +40,11 @@ bool IsConverged(const Context& context, double error, double tolerance) {
   if (error == 0) return true;
   const Point& best = context.best;
   const Evidence& evidence = context.evidence;
-  // A minimizer at 0 has no size of its own, so the start lends it one.
-  double size = best.size + std::min(1.0, 1e-6 * evidence.start_size());
+  // A minimizer at 0 has no size of its own, so the start lends it one: a small one at first, in
+  // case the minimizer is only near 0, and its whole size once that has proved slow to settle.
+  const double lent = std::min(1.0, evidence.start_size());
+  const bool at_zero = best.number > kPatienceAtZero && best.size <= tolerance * lent;
+  double size = best.size + (at_zero ? lent : std::min(1.0, 1e-6 * evidence.start_size()));
   if (!(error <= tolerance * size)) return false;
   size = std::min(size, LeastLargeEntry(context));
   const double stiff_error = best.scaled_residual / evidence.stiffness();
@@ -52,15 +58,25 @@ bool IsRunningOff(const Context& context, const MethodReport& report, bool stall
   const Point& best = context.best;
   const Evidence& evidence = context.evidence;
   const double growth = best.size / std::max(1.0, evidence.start_size());
-  return growth > (stalled ? 1e10 : 1e30) ||
+  return growth > (stalled ? 1e8 : 1e30) ||
          best.total() < -1e100 * std::max(1.0, std::abs(evidence.start_total())) ||
          (report.reach > 1e250 && growth > 1 && best.residual > 0);
 }
 
+// At a kink the value creeps down for ever while the residual stays large, so a fall counts only if
+// it amounts to a real move of x, or to a real share of the estimated way to the minimizer.
+double StallWatch::LeastProgress(const Context& context) const {
+  return std::max(2 * context.evidence.value_noise(),
+                  1e-3 * least_residual_ * std::min(context.best.size, reach_ * least_residual_));
+}
+
 void StallWatch::Observe(int64_t evaluation, const Context& context, const MethodReport& report) {
   const Point& best = context.best;
+  if (report.restarts != std::exchange(restarts_, report.restarts)) last_restart_ = evaluation;
   if (best.number != evaluation) return;
-  if (best.total() < value_ - 2 * context.evidence.value_noise()) {
+  last_best_ = evaluation;
+  least_residual_ = std::min(least_residual_, best.scaled_residual);
+  if (best.total() < value_ - LeastProgress(context)) {
     value_ = best.total();
     residual_ = std::max(residual_, best.scaled_residual);
     last_progress_ = evaluation;
@@ -76,14 +92,22 @@ void StallWatch::Observe(int64_t evaluation, const Context& context, const Metho
 }
 
 bool StallWatch::Stalled(int64_t evaluation, bool nearly_done) const {
-  const int64_t wait = nearly_done ? 10 + last_progress_ / 4 : 40 + last_progress_ / 2;
-  return evaluation - last_progress_ > std::min<int64_t>(wait, 2000);
+  const int64_t idle = evaluation - last_progress_;
+  if (nearly_done) return idle > std::min(10 + last_progress_ / 4, kLongestWait);
+  const int64_t wait = std::min(40 + last_progress_ / 2, kLongestWait);
+  // An epoch gains little while it gathers speed, but unlike a stalled run it does so steadily.
+  const bool steady = evaluation - last_restart_ > wait / 2 && evaluation - last_best_ < wait / 2;
+  return idle > (steady ? 8 * wait : wait);
 }
 
 void StallWatch::Visit(Archive& archive) {
   archive("last_progress", last_progress_);
+  archive("last_best", last_best_);
+  archive("last_restart", last_restart_);
+  archive("restarts", restarts_);
   archive("value", value_);
   archive("residual", residual_);
+  archive("least_residual", least_residual_);
   archive("reach", reach_);
 }
 

@@ -28,7 +28,7 @@ bool IsConverged(const Context& context, double error, double tolerance);
 // x is lower once the run has `stalled`, as it does when x is too large to resolve its other terms.
 bool IsRunningOff(const Context& context, const MethodReport& report, bool stalled);
 
-// Notes the last evaluation at which the value fell by more than its noise, the residual halved, or
+// Notes the last evaluation at which the value fell by enough, the residual halved, or
 // the method lengthened its reach to good effect.
 class StallWatch {
  public:
@@ -40,14 +40,21 @@ class StallWatch {
   // The wait grows with the length of the run, and is shorter for one that is `nearly_done`.
   bool Stalled(int64_t evaluation, bool nearly_done) const;
 
+  // The least fall of the value that counts.
+  double LeastProgress(const Context& context) const;
+
   int64_t last_progress() const { return last_progress_; }
 
   void Visit(Archive& archive);
 
  private:
   int64_t last_progress_ = 0;
+  int64_t last_best_ = 0;
+  int64_t last_restart_ = 0;
+  int64_t restarts_ = 0;
   double value_ = kInfinity;
   double residual_ = kInfinity;
+  double least_residual_ = kInfinity;
   double reach_ = 0;
 };
 

@@ -50,9 +50,8 @@ std::string AtStall(const EndingFacts& facts) {
   }
   if (noise > 1e3 * RoundingNoise(size) && facts.findings.value_noise > 0) {
     return absl::StrFormat(
-        "the objective's precision, about %.0e in its value, hides any further progress. %s "
-        "Compute "
-        "and print it in double precision, or accept x as it is.",
+        "the objective's precision, about %.0e in its value, hides any further progress. %s If it "
+        "is not noisy by nature, compute and print it in double precision; or accept x as it is.",
         noise, standing);
   }
   return absl::StrCat(
@@ -112,7 +111,8 @@ std::string Cause(Ending ending, const EndingFacts& facts) {
     case Ending::kFailingStreak:
       return absl::StrCat("the objective cannot be evaluated near the best point: the last ",
                           Count(facts.failing_streak, "evaluation"), " failed", LastFailure(facts),
-                          ". Mend the cause, then update the stopping rules to go on from here.");
+                          ". If that is the edge of its domain, state it as bounds. Otherwise mend "
+                          "the cause, then update the stopping rules to go on from here.");
     case Ending::kEdgeOfDomain:
       return absl::StrCat("the objective cannot be evaluated where it falls further",
                           LastFailure(facts),

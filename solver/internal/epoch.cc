@@ -16,7 +16,7 @@ double InverseCurvature(const Pair& pair, double divergence, double value_noise,
   return pair.InverseCurvature(lost || implausible ? 0.5 * bend : divergence);
 }
 
-void Epoch::Begin(const Constants& constants, double step_size) {
+void Epoch::Begin(const Domain& domain, const Constants& constants, double step_size) {
   const Point& best = context_.best;
   constants_ = constants;
   for (step_size = std::min(step_size, kLargestStep);; step_size *= 1e-3) {
@@ -30,7 +30,7 @@ void Epoch::Begin(const Constants& constants, double step_size) {
     step_size_ = step_size_sum_ = std::max(step_size, kSmallestStep);
     previous_ratio_ = coupling_ = 1;
     plane_sum_ = 0;
-    if (Step()) return;
+    if (Step(domain)) return;
     if (step_size <= kSmallestStep) break;
   }
   next_lookahead_ = best.x;
@@ -41,7 +41,7 @@ void Epoch::End() {
   averaged_ = lookahead_ = {};
 }
 
-bool Epoch::Step() {
+bool Epoch::Step(const Domain& domain) {
   const double grown = (1 + constants_.growth) * step_size_;
   momentum_ = grown / (step_size_sum_ + grown);
   asking_averaged_ = coupling_ != 1;
@@ -52,32 +52,32 @@ bool Epoch::Step() {
     averaged_ = lookahead_;
   }
   next_lookahead_ = context_.pool.Take();
-  const StepSums sums =
-      AcceleratedStep(context_.domain, {.step_size = step_size_,
-                                        .extrapolation = constants_.extrapolation,
-                                        .momentum = momentum_,
-                                        .coupling = coupling_,
-                                        .origin = origin_.data(),
-                                        .lookahead = lookahead_.x.data(),
-                                        .lookahead_gradient = lookahead_.gradient.data(),
-                                        .averaged = averaged_.x.data(),
-                                        .iterate = iterate_.data(),
-                                        .next_averaged = next_averaged_.data(),
-                                        .next_lookahead = next_lookahead_.data()});
+  const StepSums sums = AcceleratedStep(domain, {.step_size = step_size_,
+                                                 .extrapolation = constants_.extrapolation,
+                                                 .momentum = momentum_,
+                                                 .coupling = coupling_,
+                                                 .origin = origin_.data(),
+                                                 .lookahead = lookahead_.x.data(),
+                                                 .lookahead_gradient = lookahead_.gradient.data(),
+                                                 .averaged = averaged_.x.data(),
+                                                 .iterate = iterate_.data(),
+                                                 .next_averaged = next_averaged_.data(),
+                                                 .next_lookahead = next_lookahead_.data()});
   const double excess = (lookahead_.value - origin_value_) + sums.plane_at_origin;
-  if (excess > 0) context_.evidence.ObserveTangent(excess, std::sqrt(squared_travel_), lookahead_);
+  if (excess > 0 && &domain == &context_.domain) {
+    context_.evidence.ObserveTangent(excess, std::sqrt(squared_travel_), lookahead_);
+  }
   plane_sum_ += step_size_ * excess;
   squared_travel_ = sums.squared_travel;
   return std::isfinite(squared_travel_);
 }
 
-bool Epoch::Tell(const Outcome& outcome) {
-  const Pair& pair = outcome.pair;
+bool Epoch::Tell(const Point& point, const Pair& pair) {
   const double noise = context_.evidence.value_noise();
   if (asking_averaged_) {
     inverse_curvature_ =
         InverseCurvature(pair, pair.value_change - pair.start_slope, noise, distrust_values_);
-    averaged_ = outcome.point;
+    averaged_ = point;
     lookahead_ = {};
     next_averaged_ = {};
     asking_averaged_ = false;
@@ -87,7 +87,7 @@ bool Epoch::Tell(const Outcome& outcome) {
       InverseCurvature(pair, pair.end_slope - pair.value_change, noise, distrust_values_);
   // With beta = 1 the first pair is one point twice, whose Lambda is infinite.
   inverse_curvature_ = coupling_ == 1 ? second : std::min(inverse_curvature_, second);
-  lookahead_ = outcome.point;
+  lookahead_ = point;
 
   const double grown = (1 + constants_.growth) * step_size_;
   const double allowed =

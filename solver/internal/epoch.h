@@ -54,7 +54,8 @@ class Epoch {
       : context_(context), distrust_values_(distrust_values) {}
 
   // Starts at the best point and takes the first step, shorter than asked if that would overflow.
-  void Begin(const Constants& constants, double step_size);
+  // Every step of an epoch must be given the same domain.
+  void Begin(const Domain& domain, const Constants& constants, double step_size);
 
   // Releases the vectors.
   void End();
@@ -62,12 +63,12 @@ class Epoch {
   const Vector& query() const { return asking_averaged_ ? next_averaged_ : next_lookahead_; }
   const Point& anchor() const { return asking_averaged_ ? lookahead_ : averaged_; }
 
-  // Takes the answer to query(). Returns true if that completes an iteration, after which the next
-  // query needs Step().
-  bool Tell(const Outcome& outcome);
+  // Takes the answer to query(), and the pair that leads to it in the epoch's scale. Returns true
+  // if that completes an iteration, after which the next query needs Step().
+  bool Tell(const Point& point, const Pair& pair);
 
   // Returns false, and spoils the epoch, if the step overflows.
-  bool Step();
+  bool Step(const Domain& domain);
 
   // Whether H F(best) <= M - |x_k - x_0|^2 / 4 within rounding, M being the step-weighted sum of
   // the planes under F, taken at x_0. For a convex f that proves F(best) - F* <= |x_0 - x*|^2 / H.
@@ -87,6 +88,7 @@ class Epoch {
 
  private:
   Context& context_;
+
   const bool distrust_values_;
   Constants constants_ = kProvenConstants;
 

@@ -3,39 +3,58 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #include "solver/internal/kernels.h"
 
 namespace graalopt::internal {
 namespace {
 
-constexpr Constants kFastConstants = {0.25, 0.3, 0.5};
-constexpr int kMostFailedChecks = 3;
+constexpr Constants kFastConstants = {0.25, 0.3, 0.7};
+constexpr int kFirstFailedChecks = 3;
+constexpr double kFirstStepShare = 0.3;  // Of the inverse curvature.
 constexpr double kFirstProbeDistance = 1e-6;
 constexpr int kPolishPeriod = 8;
 constexpr int64_t kFirstLeapIteration = 32;
+constexpr double kFirstSurveyCondition = 3e3;
 
 }  // namespace
 
 GraalMethod::GraalMethod(Context& context, double initial_step)
-    : context_(context), initial_step_(initial_step), epoch_(context, /*distrust_values=*/true) {
+    : context_(context),
+      initial_step_(initial_step),
+      epoch_(context, /*distrust_values=*/true),
+      rescaler_(context),
+      survey_condition_(kFirstSurveyCondition),
+      least_leap_iteration_(kFirstLeapIteration) {
   recent_inverse_curvatures_.fill(kInfinity);
 }
 
 void GraalMethod::Start() {
   const bool first = report_.step_size == 0;
-  if (!first) ++report_.restarts;
-  recent_inverse_curvatures_.fill(kInfinity);
-  trial_ceiling_ = kInfinity;
   if (first && initial_step_ > 0) return BeginEpoch(initial_step_);
-  const Point& best = context_.best;
-  const double distance = kFirstProbeDistance * (best.size > 0 ? best.size : 1);
-  AskTrial(best.scaled_residual > 0 ? distance / best.scaled_residual : distance);
+  if (!first) ++report_.restarts;
+  if (rescaler_.running()) rescaler_.Fail();
+  AskFirstTrial();
 }
 
-void GraalMethod::Tell(const Outcome& outcome) {
+const Vector& GraalMethod::query() const {
+  if (phase_ == Phase::kEpoch) return epoch_.query();
+  return phase_ == Phase::kSurvey ? rescaler_.query() : side_;
+}
+
+const Point& GraalMethod::anchor() const {
+  if (phase_ == Phase::kEpoch) return epoch_.anchor();
+  return phase_ == Phase::kSurvey ? rescaler_.anchor() : side_anchor_;
+}
+
+void GraalMethod::Tell(const Outcome& told) {
   failing_ = false;
   report_.plane_weight = 0;
+  Pair rescaled;
+  if (rescaler_.learned()) rescaled = Compare(rescaler_.domain(), anchor(), told.point);
+  const Outcome outcome = {told.point, rescaler_.learned() ? rescaled : told.pair, told.improved,
+                           told.gain};
   switch (phase_) {
     case Phase::kTrial:
       return TellTrial(outcome);
@@ -45,10 +64,17 @@ void GraalMethod::Tell(const Outcome& outcome) {
       return outcome.improved ? Restart() : ResumeEpoch();
     case Phase::kLeap:
       return TellLeap(outcome);
+    case Phase::kSurvey:
+      rescaler_.Tell(outcome.point);
+      if (!rescaler_.running()) EndSurvey();
   }
 }
 
 void GraalMethod::Fail() {
+  if (phase_ == Phase::kSurvey) {
+    rescaler_.Fail();
+    return EndSurvey();
+  }
   if (phase_ == Phase::kLeap && leap_gain_ > 0) return Restart();
   if (phase_ == Phase::kLeap || phase_ == Phase::kPolish) return ResumeEpoch();
   const double step_size = 0.25 * (phase_ == Phase::kTrial ? trial_step_ : RestartStep());
@@ -59,12 +85,26 @@ void GraalMethod::Fail() {
   AskTrial(step_size);
 }
 
+void GraalMethod::AskFirstTrial() {
+  recent_inverse_curvatures_.fill(kInfinity);
+  trial_ceiling_ = kInfinity;
+  const Point& best = context_.best;
+  const double distance = kFirstProbeDistance * (best.size > 0 ? best.size : 1);
+  AskTrial(best.scaled_residual > 0 ? distance / best.scaled_residual : distance);
+}
+
+// Returns a vector for a single query that is compared with the best point.
+Vector& GraalMethod::BeginSideQuery(Phase phase) {
+  phase_ = phase;
+  side_anchor_ = context_.best;
+  return side_ = context_.pool.Take();
+}
+
 void GraalMethod::AskTrial(double step_size) {
   epoch_.End();
-  phase_ = Phase::kTrial;
-  side_ = context_.pool.Take();
+  BeginSideQuery(Phase::kTrial);
   trial_step_ = std::clamp(step_size, kSmallestStep, kLargestStep);
-  while (!std::isfinite(ProximalStep(context_.domain, context_.best, trial_step_, side_))) {
+  while (!std::isfinite(ProximalStep(rescaler_.domain(), context_.best, trial_step_, side_))) {
     if (trial_step_ == kSmallestStep) {
       side_ = context_.best.x;
       break;
@@ -82,10 +122,10 @@ void GraalMethod::TellTrial(const Outcome& outcome) {
   double measured = pair.InverseCurvature(0.5 * pair.bend());
   if (pair.bend() < 0) measured = pair.distance / pair.gradient_change;
   NoteInverseCurvature(measured);
-  const double wanted = std::min(0.1 * measured, trial_ceiling_);
+  const double wanted = std::min(kFirstStepShare * measured, trial_ceiling_);
   const bool uphill = pair.Rise(context_.evidence.value_noise()) > 0;
   if (uphill) return BeginEpoch(std::min(wanted, 0.25 * trial_step_));
-  if (pair.distance > 0) report_.reach = std::max(report_.reach, trial_step_);
+  if (pair.distance > 0) NoteReach(trial_step_);
 
   // Curvature seen over a short step is not trusted beyond the size of x.
   double trusted = 30 * trial_step_;
@@ -96,16 +136,23 @@ void GraalMethod::TellTrial(const Outcome& outcome) {
 }
 
 void GraalMethod::BeginEpoch(double step_size) {
-  phase_ = Phase::kEpoch;
-  side_ = {};
+  ResumeEpoch();
+  leap_base_ = {};
+
   trial_ceiling_ = kInfinity;
-  epoch_gain_ = earlier_gain_ = recent_gain_ = 0;
-  epoch_.Begin(failed_checks_ < kMostFailedChecks ? kFastConstants : kProvenConstants, step_size);
+
+  later_gain_ = earlier_gain_ = recent_gain_ = 0;
+  // A sharp rise in curvature can fail several checks in a row, so the allowance grows by one each
+  // time the run doubles in length.
+  const auto doublings =
+      static_cast<int>(std::bit_width(static_cast<uint64_t>(report_.iterations)));
+  const bool fast = failed_checks_ < kFirstFailedChecks + doublings;
+  epoch_.Begin(rescaler_.domain(), fast ? kFastConstants : kProvenConstants, step_size);
   report_.step_size = epoch_.step_size();
 }
 
 double GraalMethod::RestartStep() const {
-  return std::min(epoch_.step_size(), 0.3 * LeastRecentInverseCurvature());
+  return std::min(epoch_.step_size(), kFirstStepShare * LeastRecentInverseCurvature());
 }
 
 void GraalMethod::Restart() {
@@ -114,75 +161,103 @@ void GraalMethod::Restart() {
 }
 
 void GraalMethod::TellEpoch(const Outcome& outcome) {
-  epoch_gain_ += outcome.gain;
+  later_gain_ += outcome.gain;
   recent_gain_ += outcome.gain;
-  if (!epoch_.Tell(outcome)) return;
+  if (!epoch_.Tell(outcome.point, outcome.pair)) return;
   ++report_.iterations;
   NoteInverseCurvature(epoch_.inverse_curvature());
   report_.step_size = report_.plane_weight = epoch_.step_size();
-  report_.reach = std::max(report_.reach, epoch_.step_size_sum());
+  NoteReach(epoch_.step_size_sum());
 
   const Pair& pair = outcome.pair;
   const bool overshot = pair.end_slope + pair.penalty_change > 0;
   if (overshot && !outcome.improved) return Restart();
-  if (!epoch_.Step()) return Fail();
+  if (!epoch_.Step(rescaler_.domain())) return Fail();
   if (!epoch_.GuaranteeHolds()) {
     // The proven constants promise nothing either once f is known not to be convex.
     if (!context_.evidence.not_convex()) ++failed_checks_;
     return Restart();
   }
-  if (!AskLeap()) AskPolish();
+  if (!AskSurvey() && !AskLeap()) AskPolish();
 }
 
 void GraalMethod::ResumeEpoch() {
   phase_ = Phase::kEpoch;
   side_ = {};
+  side_anchor_ = {};
 }
 
 bool GraalMethod::AskPolish() {
   if (!context_.domain.composite() || epoch_.iterations() % kPolishPeriod != 0) return false;
   const double gained = std::exchange(recent_gain_, 0);
   const double step_size = std::min(LeastRecentInverseCurvature(), epoch_.step_size_sum());
-  Vector polished = context_.pool.Take();
-  const double promised = ProximalStep(context_.domain, context_.best, step_size, polished);
-  if (!(promised > gained && std::isfinite(promised))) return false;
-  phase_ = Phase::kPolish;
-  side_ = std::move(polished);
-  return true;
+  const double promised =
+      ProximalStep(rescaler_.domain(), context_.best, step_size, BeginSideQuery(Phase::kPolish));
+  if (!(promised > gained && std::isfinite(promised))) ResumeEpoch();
+  return phase_ == Phase::kPolish;
 }
 
 // Along a line on which F is linear, an epoch gains as k^2: four times as much at each doubling.
 bool GraalMethod::AskLeap() {
-  const auto iterations = static_cast<uint64_t>(epoch_.iterations());
-  if (2 * iterations < kFirstLeapIteration || !std::has_single_bit(iterations)) return false;
-  const double earlier = std::exchange(earlier_gain_, epoch_gain_);
-  if (!(earlier > 0 && epoch_gain_ > 3 * earlier)) return false;
+  const int64_t iterations = epoch_.iterations();
+  if (!std::has_single_bit(static_cast<uint64_t>(iterations))) return false;
+  const bool linear = later_gain_ > 3 * earlier_gain_;
+  earlier_gain_ = std::exchange(later_gain_, 0);
+  if (!linear || leap_base_.empty()) {
+    leap_base_ = linear && 2 * iterations >= least_leap_iteration_ ? context_.best.x : Vector();
+    return false;
+  }
+  // What is left of the stiff directions limits a leap, so each gives them longer to settle.
+  least_leap_iteration_ = std::min<int64_t>(2 * iterations, 8 * kFirstLeapIteration);
   leap_gain_ = 0;
-  AskLeapOf(4);
+  AskLeapOf(8);
   return true;
 }
 
-// The length is a multiple of the way from the epoch's origin to the best point.
+// The length is a multiple of the way from the leap's base to the best point.
 void GraalMethod::AskLeapOf(double length) {
-  phase_ = Phase::kLeap;
   leap_length_ = length;
-  side_ = context_.pool.Take();
-  Interpolate(context_.domain, context_.best.x, epoch_.origin(), -length, side_);
+  Interpolate(context_.domain, context_.best.x, leap_base_, -length, BeginSideQuery(Phase::kLeap));
 }
 
 void GraalMethod::TellLeap(const Outcome& outcome) {
   const Pair& pair = outcome.pair;
   leap_gain_ += outcome.gain;
+
   if (outcome.gain > 0) {
     const double fall = std::max(-(pair.start_slope + pair.penalty_change), outcome.gain);
-    report_.reach = std::max(report_.reach, pair.distance / fall * pair.distance);
+    NoteReach(pair.distance / fall * pair.distance);
     // By the secant of the slopes, the minimum along the line lies this many leaps further on.
     const double slope = pair.end_slope + pair.penalty_change;
     const double further = pair.bend() > 0 ? -slope / pair.bend() : kInfinity;
-    const double length = std::min(100.0, further * leap_length_ / (1 + leap_length_));
+    const double length = std::min(30, further * leap_length_ / (1 + leap_length_));
     if (slope < 0 && length > 0.5 && context_.best.size < 1e100) return AskLeapOf(length);
   }
+  leap_base_ = {};
   leap_gain_ > 0 ? Restart() : ResumeEpoch();
+}
+
+bool GraalMethod::AskSurvey() {
+  const double condition = scale_reach_ / LeastRecentInverseCurvature();
+  if (!(condition > survey_condition_) || context_.domain.dimension == 1) return false;
+  survey_condition_ = 30 * condition;
+  phase_ = Phase::kSurvey;
+  rescaler_.Begin();
+  return true;
+}
+
+void GraalMethod::EndSurvey() {
+  if (!rescaler_.changed()) return ResumeEpoch();
+  scale_reach_ = 0;
+  survey_condition_ = 3 * kFirstSurveyCondition;
+  ++report_.restarts;
+  AskFirstTrial();
+}
+
+// A learned scale only shrinks variables, so a reach in it is at least the reach in the user's.
+void GraalMethod::NoteReach(double reach) {
+  scale_reach_ = std::max(scale_reach_, reach);
+  report_.reach = std::max(report_.reach, reach);
 }
 
 void GraalMethod::NoteInverseCurvature(double inverse_curvature) {
@@ -197,18 +272,24 @@ double GraalMethod::LeastRecentInverseCurvature() const {
 
 void GraalMethod::Visit(Archive& archive) {
   archive("epoch", epoch_);
+  archive("rescaler", rescaler_);
   archive("phase", phase_);
   archive("side", side_);
+  archive("side_anchor", side_anchor_);
   archive("report", report_);
   archive("trial_step", trial_step_);
   archive("trial_ceiling", trial_ceiling_);
   archive("failing", failing_);
   archive("failed_checks", failed_checks_);
   archive("recent_inverse_curvatures", recent_inverse_curvatures_);
-  archive("epoch_gain", epoch_gain_);
+  archive("scale_reach", scale_reach_);
+  archive("survey_condition", survey_condition_);
+  archive("later_gain", later_gain_);
   archive("earlier_gain", earlier_gain_);
   archive("recent_gain", recent_gain_);
   archive("leap_gain", leap_gain_);
+  archive("leap_base", leap_base_);
+  archive("least_leap_iteration", least_leap_iteration_);
   archive("leap_length", leap_length_);
 }
 

@@ -3,6 +3,7 @@
 //   a trial   a proximal gradient step that measures the first step size, or a new one after a
 //   failure a polish  the same step, where it promises more than the epoch gains, to land on bounds
 //   and zeros a leap    a long extrapolation, where F has been falling like a linear function
+//   a survey  probes for a diagonal scale, once the problem has shown itself ill-conditioned
 
 #ifndef GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
 #define GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
@@ -12,6 +13,7 @@
 
 #include "solver/internal/epoch.h"
 #include "solver/internal/method.h"
+#include "solver/internal/rescaler.h"
 
 namespace graalopt::internal {
 
@@ -21,10 +23,8 @@ class GraalMethod final : public Method {
   GraalMethod(Context& context, double initial_step);
 
   void Start() override;
-  const Vector& query() const override { return phase_ == Phase::kEpoch ? epoch_.query() : side_; }
-  const Point& anchor() const override {
-    return phase_ == Phase::kEpoch ? epoch_.anchor() : context_.best;
-  }
+  const Vector& query() const override;
+  const Point& anchor() const override;
   void Tell(const Outcome& outcome) override;
   void Fail() override;
   const MethodReport& report() const override { return report_; }
@@ -34,8 +34,11 @@ class GraalMethod final : public Method {
   const Epoch* epoch() const { return phase_ == Phase::kEpoch ? &epoch_ : nullptr; }
 
  private:
-  enum class Phase : uint8_t { kTrial = 0, kEpoch = 1, kPolish = 2, kLeap = 3 };
+  enum class Phase : uint8_t { kTrial = 0, kEpoch = 1, kPolish = 2, kLeap = 3, kSurvey = 4 };
 
+  Vector& BeginSideQuery(Phase phase);
+
+  void AskFirstTrial();
   void AskTrial(double step_size);
   void TellTrial(const Outcome& outcome);
 
@@ -49,6 +52,10 @@ class GraalMethod final : public Method {
   void AskLeapOf(double length);
   void TellLeap(const Outcome& outcome);
 
+  bool AskSurvey();
+  void EndSurvey();
+
+  void NoteReach(double reach);
   void NoteInverseCurvature(double inverse_curvature);
   double LeastRecentInverseCurvature() const;
   double RestartStep() const;
@@ -56,8 +63,10 @@ class GraalMethod final : public Method {
   Context& context_;
   const double initial_step_;
   Epoch epoch_;
+  Rescaler rescaler_;
   Phase phase_ = Phase::kTrial;
   Vector side_;  // The query outside an epoch.
+  Point side_anchor_;
   MethodReport report_;
 
   double trial_step_ = 0;
@@ -66,12 +75,20 @@ class GraalMethod final : public Method {
   int failed_checks_ = 0;
   std::array<double, 5> recent_inverse_curvatures_;
 
-  // How far F(best) has fallen in this epoch: in all, at the last test for a leap, and lately.
-  double epoch_gain_ = 0;
-  double earlier_gain_ = 0;
+  double scale_reach_ = 0;   // The reach in the present scale.
+  double survey_condition_;  // The condition number at which the next survey is due.
+
+  // How far F(best) has fallen since the last test for a polish, since the last for a leap, between
+  // the two before, and in the present leap.
   double recent_gain_ = 0;
+  double later_gain_ = 0;
+  double earlier_gain_ = 0;
   double leap_gain_ = 0;
+
+  Vector leap_base_;  // The best point at the last test for a leap, if F was falling linearly.
   double leap_length_ = 0;
+
+  int64_t least_leap_iteration_;
 };
 
 }  // namespace graalopt::internal

@@ -11,19 +11,19 @@ void PaperMethod::Fail() { Begin(0.25 * std::min(epoch_.step_size(), epoch_.inve
 void PaperMethod::Begin(double step_size) {
   if (!output_.empty()) ++report_.restarts;
   output_ = context_.best.x;
-  epoch_.Begin(constants_, step_size);
+  epoch_.Begin(context_.domain, constants_, step_size);
   report_.step_size = epoch_.step_size();
 }
 
 void PaperMethod::Tell(const Outcome& outcome) {
   report_.plane_weight = 0;
-  if (!epoch_.Tell(outcome)) return;
+  if (!epoch_.Tell(outcome.point, outcome.pair)) return;
   ++report_.iterations;
   report_.step_size = report_.plane_weight = epoch_.step_size();
   report_.curvature = 1 / epoch_.inverse_curvature();
   report_.reach = std::max(report_.reach, epoch_.step_size_sum());
   output_ = epoch_.averaged().x;
-  if (!epoch_.Step()) Fail();
+  if (!epoch_.Step(context_.domain)) Fail();
 }
 
 void PaperMethod::Visit(Archive& archive) {

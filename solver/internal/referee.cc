@@ -95,7 +95,7 @@ Referee::Order Referee::ReviewStall() {
   if (!stall_.Stalled(run_.evaluations, nearly_done)) return Order::kGoOn;
   // A kink or a run of failures can shrink the step for good, so try afresh while that helps.
   const double value = context.best.total();
-  if (!nearly_done && value < shaken_value_ - 100 * context.evidence.value_noise()) {
+  if (!nearly_done && value < shaken_value_ - 10 * stall_.LeastProgress(context)) {
     shaken_value_ = value;
     stall_.Reset(run_.evaluations);
     return Order::kRestart;
