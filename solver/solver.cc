@@ -67,8 +67,9 @@ absl::StatusOr<std::unique_ptr<Solver>> Solver::Restore(const v1::Problem& probl
 
 size_t Solver::MemoryBytes(const v1::Problem& problem, const v1::Options& options) {
   constexpr size_t kScalarBytes = 8192;
-  constexpr size_t kBytesBesideVector = 512;  // Alignment and bookkeeping.
-  size_t vectors = 14;
+  constexpr size_t kBytesBesideVector = 512;                          // Alignment and bookkeeping.
+  if (!internal::ValidateOptions(options).ok()) return kScalarBytes;  // Create refuses them.
+  size_t vectors = 18;
   const bool composite = problem.lower_bounds_size() > 0 || problem.upper_bounds_size() > 0 ||
                          problem.l1_weights_size() > 0;
   if (composite) vectors += 3;

@@ -111,7 +111,8 @@ void Audit::TellRung(const Pair& pair) {
   const double signal = std::max(std::abs(pair.value_change), pair.largest_slope());
   const bool telling =
       signal > std::max((strict_ ? 1e4 : 10) * rounding, 10 * findings_.value_noise);
-  telling&& wide ? Finish() : Climb(kLongStride, pair);
+  if (telling && wide) return Finish();
+  Climb(kLongStride, pair);
 }
 
 // A smooth gradient's change is in proportion to the length.

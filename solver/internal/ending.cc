@@ -43,8 +43,7 @@ std::string AtStall(const EndingFacts& facts) {
   if (facts.findings.value_noise > 1e3 * RoundingNoise(size) && noise > 1e-6 * size) {
     return absl::StrFormat(
         "the objective looks noisy: its values scatter by about %.0e, which limits the precision "
-        "of "
-        "x. %s Fix the objective's random seed, tighten its inner tolerances, or accept x as it "
+        "of x. %s Fix the objective's random seed, tighten its inner tolerances, or accept x as it "
         "is.",
         facts.findings.value_noise, standing);
   }
@@ -65,8 +64,7 @@ std::string AtMismatch(const EndingFacts& facts) {
   const AuditFindings& findings = facts.findings;
   if (findings.coordinate < 0) {
     return "the gradient disagrees with the values: near x they do not change as it says. Check "
-           "its "
-           "signs and that no term is left out, or set check_gradient to find the coordinate.";
+           "its signs and that no term is left out, or set check_gradient to find the coordinate.";
   }
   return absl::StrFormat(
       "the gradient disagrees with the values at the start, worst in coordinate %d (counting from "
@@ -102,8 +100,7 @@ std::string Cause(Ending ending, const EndingFacts& facts) {
     case Ending::kUnbounded:
       return absl::StrFormat(
           "the objective looks unbounded below, or has its minimum at infinity: it is still "
-          "falling "
-          "at %.3g, where x has reached %.1e. Check its sign, or add bounds or a penalty.",
+          "falling at %.3g, where x has reached %.1e. Check its sign, or add bounds or a penalty.",
           best.total(), best.size);
     case Ending::kBadStart:
       return absl::StrCat("the start cannot be evaluated", LastFailure(facts),

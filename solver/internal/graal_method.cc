@@ -230,7 +230,7 @@ void GraalMethod::TellLeap(const Outcome& outcome) {
     // By the secant of the slopes, the minimum along the line lies this many leaps further on.
     const double slope = pair.end_slope + pair.penalty_change;
     const double further = pair.bend() > 0 ? -slope / pair.bend() : kInfinity;
-    const double length = std::min(30, further * leap_length_ / (1 + leap_length_));
+    const double length = std::min(30.0, further * leap_length_ / (1 + leap_length_));
     if (slope < 0 && length > 0.5 && context_.best.size < 1e100) return AskLeapOf(length);
   }
   leap_base_ = {};

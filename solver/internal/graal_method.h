@@ -1,9 +1,10 @@
 // Method "graal", the default: epochs of Algorithm 1 with fast constants under a run-time check of
 // the guarantee. Between and beside them it tries single points from the best one:
-//   a trial   a proximal gradient step that measures the first step size, or a new one after a
-//   failure a polish  the same step, where it promises more than the epoch gains, to land on bounds
-//   and zeros a leap    a long extrapolation, where F has been falling like a linear function
-//   a survey  probes for a diagonal scale, once the problem has shown itself ill-conditioned
+//
+// - a trial: a proximal gradient step that measures the step size, at first and after a failure;
+// - a polish: the same step, where it promises more than the epoch gains, to land on bounds and 0s;
+// - a leap: a long extrapolation, where F has been falling like a linear function;
+// - a survey: probes for a diagonal scale, once the problem has shown itself ill-conditioned.
 
 #ifndef GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
 #define GRAALOPT_SOLVER_INTERNAL_GRAAL_METHOD_H_
@@ -30,8 +31,9 @@ class GraalMethod final : public Method {
   const MethodReport& report() const override { return report_; }
   void Visit(Archive& archive) override;
 
-  // The epoch under way, or null.
+  // The epoch under way, or null, and the scale that it works in.
   const Epoch* epoch() const { return phase_ == Phase::kEpoch ? &epoch_ : nullptr; }
+  const Domain& domain() const { return rescaler_.domain(); }
 
  private:
   enum class Phase : uint8_t { kTrial = 0, kEpoch = 1, kPolish = 2, kLeap = 3, kSurvey = 4 };
