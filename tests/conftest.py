@@ -8,6 +8,7 @@ import pytest
 
 import graalopt
 import harness
+import services
 
 
 def pytest_configure():
@@ -77,6 +78,29 @@ def shared_server(tmp_path_factory):
     """A server with a memory store that all tests share: use unique names, and never stop it."""
     with harness.Server(tmp_path_factory.mktemp("shared"), store="memory") as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def _cluster():
+    with services.Postgres() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def postgres(_cluster):
+    """A running services.Postgres that holds no store. A test may stop and start it."""
+    if not _cluster.running:
+        _cluster.start()
+    _cluster.sql("DROP SCHEMA IF EXISTS graalopt CASCADE")
+    return _cluster
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def store(request, tmp_path):
+    """A value for --store that holds nothing yet, of each kind that outlives a server."""
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").url
+    return str(tmp_path / "store" / "sessions.db")
 
 
 @pytest.fixture(scope="session")
