@@ -1,7 +1,9 @@
 #include "solver/internal/quasi_newton/quasi_newton_method.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <utility>
 
 #include "solver/internal/kernels.h"
 
@@ -15,6 +17,7 @@ constexpr int64_t kLongestTurn = 4096;
 
 // The flattest direction met is seldom the flattest there is.
 constexpr double kReachMargin = 10;
+constexpr double kUnsettledMargin = 1e8;
 
 // Where along a step that went uphill the minimum lies, as a share of the step: by the cubic
 // through both values and slopes, drawn towards the parabola where that lies nearer.
@@ -35,7 +38,7 @@ size_t QuasiNewtonMethod::DefaultMemory(size_t dimension) {
 }
 
 size_t QuasiNewtonMethod::ExtraVectors(size_t memory, bool composite) {
-  return 2 * memory + (composite ? 14 : 7);
+  return 2 * memory + (composite ? 16 : 9);
 }
 
 QuasiNewtonMethod::QuasiNewtonMethod(Context& context, double initial_step, size_t memory)
@@ -111,6 +114,7 @@ void QuasiNewtonMethod::Accept(const Outcome& outcome) {
   const Pair& pair = outcome.pair;
   const double fall = -(pair.start_slope + pair.penalty_change);
   ++report_.iterations;
+  WatchConvexity(outcome.point);
   radius_ = (misses_ > 0 ? 4 : 100) * distance_;
   Stalled(/*gained=*/true);
   double inverse_curvature = report_.step_size;
@@ -121,7 +125,7 @@ void QuasiNewtonMethod::Accept(const Outcome& outcome) {
   } else {
     stretch_ = std::min(4 * stretch_, kLargestStep);
   }
-  report_.reach = std::max(report_.reach, std::min(kReachMargin * inverse_curvature, kLargestStep));
+  UpdateReach(inverse_curvature, outcome.point);
   Propose();
 }
 
@@ -143,6 +147,25 @@ void QuasiNewtonMethod::Reject(const Outcome& outcome) {
   Shorten(share > least ? std::min(share, 0.5) : least);
 }
 
+// A flat direction shows only when the stiff ones are solved, and then over several steps. So while
+// the residual plunges or the steps lengthen, which is soon over, the reach is taken as unknown.
+void QuasiNewtonMethod::UpdateReach(double inverse_curvature, const Point& point) {
+  const double reach = std::min(kReachMargin * inverse_curvature, kLargestStep);
+  const bool unsettled = reach > 2 * reach_ || 4 * point.scaled_residual < base_.scaled_residual;
+  reach_ = std::max(reach_, reach);
+  report_.reach = unsettled ? kUnsettledMargin * reach_ : reach_;
+}
+
+// Steps along a curved valley each see a convex f. Only points further apart show that it is not.
+void QuasiNewtonMethod::WatchConvexity(const Point& point) {
+  if (landmark_.number > 0 && !context_.evidence.not_convex()) {
+    const Pair pair = Compare(context_.domain, landmark_, point);
+    const double excess = pair.value_change - pair.end_slope - 1e3 * ValueNoise(pair);
+    context_.evidence.ObserveTangent(excess, pair.distance, point);
+  }
+  if (std::has_single_bit(static_cast<uint64_t>(report_.iterations))) landmark_ = base_;
+}
+
 double QuasiNewtonMethod::ValueNoise(const Pair& pair) const {
   return std::max(context_.evidence.value_noise(), RoundingNoise(pair.value_size));
 }
@@ -154,7 +177,9 @@ double QuasiNewtonMethod::EndCurvatureRatio(const Pair& pair) const {
   return std::abs(surprise) > ValueNoise(pair) ? 1 + 6 * (surprise / pair.bend()) : 1;
 }
 
+// Counts an evaluation, and returns whether the steps have stopped gaining.
 bool QuasiNewtonMethod::Stalled(bool gained) {
+  report_.reach = reach_;
   misses_ = gained ? 0 : misses_ + 1;
   miss_rate_ += 0.05 * ((gained ? 0 : 1) - miss_rate_);
   return misses_ >= kMostMisses || miss_rate_ > kLargestMissRate;
@@ -177,7 +202,7 @@ void QuasiNewtonMethod::FollowFallback(const MethodReport& before) {
   report_.restarts += after.restarts - before.restarts;
   report_.step_size = after.step_size;
   report_.curvature = after.curvature;
-  report_.reach = std::max(report_.reach, after.reach);
+  report_.reach = reach_ = std::max(reach_, after.reach);
   report_.plane_weight = after.plane_weight;
   const bool epoch_ended = after.restarts > before.restarts;
   if (--turn_left_ > (epoch_ended ? turn_length_ / 2 : 0)) return;
@@ -192,12 +217,14 @@ void QuasiNewtonMethod::Visit(Archive& archive) {
   archive("fallback", fallback_);
   archive("report", report_);
   archive("base", base_);
+  archive("landmark", landmark_);
   archive("query", query_);
   archive("distance", distance_);
   archive("radius", radius_);
   archive("stretch", stretch_);
   archive("misses", misses_);
   archive("miss_rate", miss_rate_);
+  archive("reach", reach_);
   archive("turn_length", turn_length_);
   archive("turn_left", turn_left_);
 }

@@ -42,6 +42,8 @@ class QuasiNewtonMethod final : public Method {
   void Shorten(double share);
   void Accept(const Outcome& outcome);
   void Reject(const Outcome& outcome);
+  void UpdateReach(double inverse_curvature, const Point& point);
+  void WatchConvexity(const Point& point);
   double ValueNoise(const Pair& pair) const;
   double EndCurvatureRatio(const Pair& pair) const;
   bool Stalled(bool gained);
@@ -57,12 +59,14 @@ class QuasiNewtonMethod final : public Method {
   MethodReport report_;
 
   Point base_;
+  Point landmark_;  // An iterate of some time ago.
   Vector query_;
   double distance_ = 0;  // From base_ to query_, scaled.
   double radius_ = 0;    // The longest step to propose.
   double stretch_ = 1;   // Lengthens steps while f shows no positive curvature.
   int misses_ = 0;       // Evaluations since the last that gained.
   double miss_rate_ = 0;
+  double reach_ = 0;  // As reported once the run has settled.
 
   int64_t turn_length_ = 0;  // Of the default method's last turn, in evaluations.
   int64_t turn_left_ = 0;
