@@ -4,11 +4,13 @@
 #include <openssl/sha.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 
@@ -22,16 +24,32 @@ bool IsVisibleAscii(absl::string_view word) {
   return std::all_of(word.begin(), word.end(), absl::ascii_isgraph);
 }
 
+// Undoes what editors add: a byte-order mark, UTF-16, and line ends other than LF. A UTF-16 unit
+// beyond ASCII becomes a byte beyond it, which only a comment may hold.
+std::string PlainText(absl::string_view text) {
+  std::string narrow;
+  const bool big_endian = absl::ConsumePrefix(&text, "\xFE\xFF");
+  if (big_endian || absl::ConsumePrefix(&text, "\xFF\xFE")) {
+    for (; text.size() >= 2; text.remove_prefix(2)) {
+      const auto [high, low] = std::pair(text[big_endian ? 0 : 1], text[big_endian ? 1 : 0]);
+      narrow += high == 0 ? low : '\xFF';
+    }
+    if (!text.empty()) narrow += '\xFF';
+    text = narrow;
+  }
+  return absl::StrReplaceAll(absl::StripPrefix(text, kByteOrderMark),
+                             {{"\r\n", "\n"}, {"\r", "\n"}});
+}
+
 }  // namespace
 
 absl::StatusOr<Authenticator> Authenticator::Parse(absl::string_view text) {
   Authenticator authenticator;
   int number = 0;
-  for (const absl::string_view line :
-       absl::StrSplit(absl::StripPrefix(text, kByteOrderMark), '\n')) {
+  for (const absl::string_view line : absl::StrSplit(PlainText(text), '\n')) {
     ++number;
     const std::vector<absl::string_view> words =
-        absl::StrSplit(line, absl::ByAnyChar(" \t\r"), absl::SkipEmpty());
+        absl::StrSplit(line, absl::ByAnyChar(" \t"), absl::SkipEmpty());
     if (words.empty() || absl::StartsWith(words[0], "#")) continue;
     if (words.size() != 2 || !IsVisibleAscii(words[0]) || !IsVisibleAscii(words[1])) {
       return absl::InvalidArgumentError(

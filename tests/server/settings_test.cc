@@ -26,6 +26,19 @@ TEST(AuthenticatorTest, ReadsAFileAsEditorsSaveIt) {
   }
 }
 
+TEST(AuthenticatorTest, ReadsUtf16AndBareCarriageReturns) {
+  std::string little_endian = "\xFF\xFE";
+  std::string big_endian = "\xFE\xFF";
+  // The low byte of U+010A is that of a line feed.
+  for (const char16_t unit : std::u16string(u"# \u010A staff\r\nalice one\r\n")) {
+    little_endian += {static_cast<char>(unit), static_cast<char>(unit >> 8)};
+    big_endian += {static_cast<char>(unit >> 8), static_cast<char>(unit)};
+  }
+  for (const std::string& text : {little_endian, big_endian, std::string("# staff\ralice one")}) {
+    EXPECT_EQ(Authenticator::Parse(text).value().Authenticate("Bearer one").value(), "alice");
+  }
+}
+
 TEST(AuthenticatorTest, RefusesAFaultyFileWithoutShowingItsTokens) {
   for (const char* text : {"", "# hush", "hush", "a hush more", "a hush\nb hush"}) {
     const absl::Status status = Authenticator::Parse(text).status();
