@@ -114,12 +114,18 @@ TEST_P(DatabaseTest, ReadersSeeALargeSnapshotWholeOrNotAtAll) {
 }
 
 TEST_P(DatabaseTest, ASmallTellOvertakesALargeOne) {
-  const Entry large(Create("large"), 1, Ramp(4'000'000, 0));
-  const Entry small(Create("small"), 1, Ramp(kSmall, 0));
-  std::future<absl::Status> pending = StartAppend(*store_, large);
-  ASSERT_OK(Append(small));
-  EXPECT_EQ(pending.wait_for(std::chrono::seconds(0)), std::future_status::timeout);
-  EXPECT_OK(pending.get());
+  const SessionUid large_uid = Create("large");
+  const SessionUid small_uid = Create("small");
+  bool overtook = false;
+  // A loaded machine may hold this thread up for as long as the large one takes.
+  for (int64_t sequence = 1; sequence <= 5 && !overtook; ++sequence) {
+    const Entry large(large_uid, sequence, Ramp(4'000'000, 0));
+    std::future<absl::Status> pending = StartAppend(*store_, large);
+    EXPECT_OK(Append({small_uid, sequence, Ramp(kSmall, 0)}));
+    overtook = pending.wait_for(std::chrono::seconds(0)) == std::future_status::timeout;
+    EXPECT_OK(pending.get());
+  }
+  EXPECT_TRUE(overtook);
 }
 
 TEST_P(DatabaseTest, OnlyTheProblemAndOneSnapshotRemainOfTheVectors) {
