@@ -10,6 +10,8 @@ RUN apt-get update -qq \
     && grep -v '^#' build.txt | DEBIAN_FRONTEND=noninteractive \
        xargs apt-get install -qq --yes --no-install-recommends dpkg-dev
 COPY . .
+# ccache keys on the locale, so a cache that is mounted from outside needs that machine's.
+ARG LANG=C.UTF-8
 RUN cmake --preset default -DGRAALOPT_BUILD_TESTS=OFF -DGRAALOPT_BUILD_BENCHMARKS=OFF \
     && cmake --build build --parallel "$(nproc)" --target graalopt-server graalopt \
     && install -D --strip --target-directory=/out/bin build/bin/graalopt-server build/bin/graalopt
