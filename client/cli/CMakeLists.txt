@@ -3,8 +3,8 @@ find_package(nlohmann_json CONFIG REQUIRED)
 
 # Numbers and text, in and out.
 add_library(graalopt_cli_text STATIC
-  output/text.cc vectors/encoding.cc vectors/json.cc vectors/npy.cc vectors/numbers.cc
-  vectors/reader.cc vectors/rows.cc vectors/table.cc)
+  output/text.cc vectors/encoding.cc vectors/json.cc vectors/layout.cc vectors/list.cc
+  vectors/npy.cc vectors/numbers.cc vectors/reader.cc vectors/rows.cc vectors/table.cc)
 target_link_libraries(graalopt_cli_text
   PUBLIC graalopt_process absl::span PRIVATE nlohmann_json::nlohmann_json)
 

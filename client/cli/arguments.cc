@@ -5,6 +5,7 @@
 #include <functional>
 #include <limits>
 #include <map>
+#include <memory>
 #include <utility>
 
 #include "CLI/CLI.hpp"
@@ -16,6 +17,7 @@
 #include "client/cli/output/text.h"
 #include "client/cli/vectors/numbers.h"
 #include "client/cli/vectors/reader.h"
+#include "client/cpp/internal/status_macros.h"
 #include "client/cpp/internal/system.h"
 
 namespace graalopt::cli {
@@ -87,18 +89,28 @@ class Flags {
     });
   }
 
+  // The vectors of one group are of the same variables.
   CLI::Option* Vector(const std::string& name, const std::string& help,
+                      const std::vector<absl::string_view>& json_keys,
                       google::protobuf::RepeatedField<double>* field) {
-    return Value(name, "VECTOR", help, [field](const std::string& text) {
-      const absl::StatusOr<std::vector<double>> vector = ReadVector(text);
-      if (vector.ok()) field->Assign(vector->begin(), vector->end());
-      return vector.status();
+    return Value(name, "VECTOR", help, [=, seen = names_by_flag_](const std::string& text) {
+      absl::StatusOr<NamedVector> vector = ReadVector(text, json_keys);
+      if (!vector.ok()) return vector.status();
+      for (const auto& [flag, names] : *seen) {
+        GRAALOPT_RETURN_IF_ERROR(CheckSameOrder(vector->names, names, flag));
+      }
+      (*seen)[name] = std::move(vector->names);
+      field->Assign(vector->values.begin(), vector->values.end());
+      return absl::OkStatus();
     });
   }
 
  private:
+  using NamesByFlag = std::map<std::string, std::vector<std::string>>;
+
   CLI::App& app_;
   std::string group_;
+  std::shared_ptr<NamesByFlag> names_by_flag_ = std::make_shared<NamesByFlag>();
 };
 
 void AddConnectionFlags(CLI::App& app, ClientOptions& client) {
@@ -116,8 +128,10 @@ void AddConnectionFlags(CLI::App& app, ClientOptions& client) {
       .Value("--token-file", "FILE", "A file that holds the token",
              [&client](const std::string& path) {
                const absl::StatusOr<std::string> content = internal::ReadFile(path);
-               client.token = content.value_or("");
-               return content.status();
+               if (!content.ok()) return content.status();
+               const absl::StatusOr<std::string> word = ParseToken(*content);
+               client.token = word.value_or("");
+               return word.status();
              })
       ->excludes(token);
   flags.Switch("--tls", "Use TLS with the system's roots", [&client] { client.tls = true; });
@@ -137,12 +151,16 @@ CLI::Option* AddProblemFlags(CLI::App& app, v1::Problem& problem) {
       "A VECTOR is a file (text, CSV, JSON or .npy), - for standard input, or numbers such as "
       "1,2.5,3.\nExcept for --x0, one number holds for every variable.");
   Flags flags(app, "Problem");
-  CLI::Option* start = flags.Vector("--x0", "Where to start", problem.mutable_initial_point());
-  flags.Vector("--lower-bounds", "-inf leaves a variable free", problem.mutable_lower_bounds());
-  flags.Vector("--upper-bounds", "inf leaves a variable free", problem.mutable_upper_bounds());
-  flags.Vector("--l1", "Weights of an L1 penalty, which the server adds",
+  CLI::Option* start =
+      flags.Vector("--x0", "Where to start", {"x0", "x", "best_point", "point", "initial_point"},
+                   problem.mutable_initial_point());
+  flags.Vector("--lower-bounds", "-inf leaves a variable free", {"lower_bounds", "lower", "lb"},
+               problem.mutable_lower_bounds());
+  flags.Vector("--upper-bounds", "inf leaves a variable free", {"upper_bounds", "upper", "ub"},
+               problem.mutable_upper_bounds());
+  flags.Vector("--l1", "Weights of an L1 penalty, which the server adds", {"l1", "l1_weights"},
                problem.mutable_l1_weights());
-  flags.Vector("--variable-scale", "The typical size of each variable",
+  flags.Vector("--variable-scale", "The typical size of each variable", {"variable_scale", "scale"},
                problem.mutable_variable_scale());
   flags.Number("--solution-radius", "Your promise that a minimizer is this close to the start",
                [&problem](double radius) { problem.set_solution_radius(radius); });
@@ -275,7 +293,8 @@ class Grammar {
     CLI::Option* value =
         flags.Number("--value", "The value", [&tell](double number) { tell.set_value(number); })
             ->excludes(file);
-    flags.Vector("--gradient", "The gradient", tell.mutable_gradient())->needs(value);
+    flags.Vector("--gradient", "The gradient", {"gradient", "jac"}, tell.mutable_gradient())
+        ->needs(value);
     flags
         .Value("--failure", "MESSAGE", "Report that the point cannot be evaluated",
                [&tell](const std::string& message) {

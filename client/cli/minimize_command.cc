@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <cmath>
 #include <filesystem>
 #include <optional>
@@ -39,8 +40,12 @@ absl::Status CheckBeforeStarting(const Arguments& arguments) {
     }
   }
   const std::filesystem::path output = arguments.output_file;
-  if (output.empty() || access(output.c_str(), W_OK) == 0) return absl::OkStatus();
-  if (access((output.parent_path() / ".").c_str(), W_OK) == 0) return absl::OkStatus();
+  if (std::error_code ignored; std::filesystem::is_directory(output, ignored)) {
+    errno = EISDIR;
+  } else if (output.empty() || access(output.c_str(), W_OK) == 0 ||
+             (errno == ENOENT && access((output.parent_path() / ".").c_str(), W_OK) == 0)) {
+    return absl::OkStatus();
+  }
   return absl::InvalidArgumentError(
       absl::StrCat("cannot write ", output.string(), ": ", internal::ErrorText(errno)));
 }
@@ -168,7 +173,10 @@ absl::StatusOr<ExitCode> RunMinimize(Arguments& arguments) {
   }
 
   ClientOptions& options = arguments.client;
-  if (arguments.session.id.empty() && options.store.empty()) options.store = "memory";
+  if (options.store.empty()) {
+    options.store =
+        arguments.session.id.empty() ? "memory" : internal::GetEnvironment("GRAALOPT_STORE");
+  }
   options.cancelled = [since = std::optional<internal::Stopwatch>()]() mutable {
     if (CaughtSignal() != 0 && !since) since.emplace();
     return since && since->Elapsed() > kInterruptGrace;

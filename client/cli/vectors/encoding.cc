@@ -41,6 +41,21 @@ absl::StatusOr<std::string> ConvertToUtf8(std::string bytes, const char* encodin
                    absl::StrCat("this starts like ", encoding, " text, but is damaged or binary"));
 }
 
+// East Asian keyboards type ASCII's characters as U+FF01 to U+FF5E.
+std::string NarrowFullWidth(std::string text) {
+  size_t length = 0;
+  for (size_t i = 0; i < text.size(); ++i) {
+    const auto byte = [&](size_t offset) { return static_cast<unsigned char>(text[i + offset]); };
+    const bool may_be_wide = byte(0) == 0xEF && i + 2 < text.size();
+    const int code = may_be_wide ? (byte(1) - 0xBC) * 64 + (byte(2) - 0x80) : 0;
+    const bool is_wide = code >= 0x01 && code <= 0x5E;
+    text[length++] = is_wide ? static_cast<char>(' ' + code) : text[i];
+    if (is_wide) i += 2;
+  }
+  text.resize(length);
+  return text;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> DecodeText(absl::string_view bytes) {
@@ -58,8 +73,9 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes) {
             : "this is binary data, not text, JSON or .npy");
   }
   // DOS ends a file with Ctrl-Z. Files that were joined have byte-order marks in the middle.
-  return absl::StrReplaceAll(absl::StripSuffix(bytes, "\x1A"),
-                             {{"\r\n", "\n"}, {"\r", "\n"}, {"\uFEFF", ""}, {"\u200B", ""}});
+  return NarrowFullWidth(
+      absl::StrReplaceAll(absl::StripSuffix(bytes, "\x1A"),
+                          {{"\r\n", "\n"}, {"\r", "\n"}, {"\uFEFF", ""}, {"\u200B", ""}}));
 }
 
 }  // namespace graalopt::cli

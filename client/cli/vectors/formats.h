@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "client/cli/vectors/reader.h"
 
 namespace graalopt::cli {
 
@@ -25,13 +26,22 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes);
 
 // An array, an object of numbers, or an object that holds an array. NaN and Infinity may stand
 // bare, as Python writes them.
-absl::StatusOr<std::vector<double>> ParseJson(absl::string_view text);
+absl::StatusOr<NamedVector> ParseJson(absl::string_view text, JsonKeys keys);
 
 // One row or one column, perhaps with a title, a header and labels.
-absl::StatusOr<std::vector<double>> ParseTable(absl::string_view text);
+absl::StatusOr<NamedVector> ParseTable(absl::string_view text);
 
 // Nothing but numbers, in any layout. A comma always separates.
 absl::StatusOr<std::vector<double>> ParseList(absl::string_view text);
+
+// One list in brackets, as NumPy, Julia and MATLAB print it, or R's lines with their "[1]".
+absl::StatusOr<std::vector<double>> ParsePrinted(std::string text);
+
+// As ParseList, but square brackets may stand anywhere, as in "4 [1, 2]".
+absl::StatusOr<std::vector<double>> ParseInAnyBrackets(std::string text);
+
+// Overwrites `part`, a view into `text`, with spaces.
+void Blank(absl::string_view part, std::string& text);
 
 // `line` up to its comment, if it has one.
 absl::string_view WithoutComment(absl::string_view line);

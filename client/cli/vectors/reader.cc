@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <string_view>
+#include <unordered_map>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -12,57 +14,44 @@
 #include "absl/strings/strip.h"
 #include "client/cli/output/text.h"
 #include "client/cli/vectors/formats.h"
-#include "client/cli/vectors/numbers.h"
-#include "client/cpp/internal/status_macros.h"
 #include "client/cpp/internal/system.h"
 
 namespace graalopt::cli {
 namespace {
 
-absl::Status AppendList(absl::string_view line, size_t line_number, std::vector<double>& numbers) {
-  const auto is_mark = [](char letter) { return letter == ',' || letter == ';'; };
-  const auto ends_word = [&](char letter) {
-    return is_mark(letter) || absl::ascii_isspace(letter);
-  };
-  bool follows_number = false;
-  while (!(line = absl::StripLeadingAsciiWhitespace(line)).empty()) {
-    if (is_mark(line[0])) {
-      if (!std::exchange(follows_number, false)) {
-        return LineError(line_number, "a number is missing before a separator");
-      }
-      line.remove_prefix(1);
-      continue;
+// Text that was copied from a page or a chat may bring its Markdown fence along.
+void BlankFences(std::string& text) {
+  for (absl::string_view line : absl::StrSplit(text, '\n')) {
+    if (absl::StartsWith(line, "```") && std::ranges::none_of(line, absl::ascii_isdigit)) {
+      Blank(line, text);
     }
-    const absl::string_view word =
-        line.substr(0, std::ranges::find_if(line, ends_word) - line.begin());
-    const std::optional<double> number = ParseNumber(word);
-    if (!number) return LineError(line_number, Quote(word) + " is not a number");
-    numbers.push_back(*number);
-    follows_number = true;
-    line.remove_prefix(word.size());
   }
-  return absl::OkStatus();
 }
 
-// JSON, or else one pair of brackets as NumPy, Julia and MATLAB print them.
-absl::StatusOr<std::vector<double>> ParseBrackets(std::string text) {
-  absl::StatusOr<std::vector<double>> json = ParseJson(text);
-  const size_t open = text.find('[');
-  const size_t close = text.find(']');
-  const bool is_matrix = absl::StrContains(text, ';') && absl::StrContains(text, ',');
-  if (json.ok() || close == std::string::npos || open != text.rfind('[') || is_matrix) return json;
-  text[open] = text[close] = ' ';
-  return ParseList(text);
+// Lets the form of a text be seen from its first character, and keeps the numbers of its lines.
+void BlankLeadingComments(std::string& text) {
+  for (absl::string_view line : absl::StrSplit(text, '\n')) {
+    if (!HoldsNoData(line) && !absl::StartsWith(line, "//")) return;
+    Blank(line, text);
+  }
 }
 
-absl::StatusOr<std::vector<double>> ParseAnyForm(absl::string_view bytes) {
-  if (absl::StartsWith(bytes, kNpyMagic)) return ParseNpy(bytes);
+absl::StatusOr<NamedVector> WithoutNames(absl::StatusOr<std::vector<double>> values) {
+  if (!values.ok()) return values.status();
+  return NamedVector{.values = *std::move(values), .names = {}};
+}
+
+absl::StatusOr<NamedVector> ParseAnyForm(absl::string_view bytes, JsonKeys keys) {
+  if (absl::StartsWith(bytes, kNpyMagic)) return WithoutNames(ParseNpy(bytes));
   absl::StatusOr<std::string> text = DecodeText(bytes);
   if (!text.ok()) return text.status();
+  BlankFences(*text);
+  BlankLeadingComments(*text);
   const absl::string_view content = absl::StripLeadingAsciiWhitespace(*text);
-  if (absl::StartsWith(content, "{")) return ParseJson(*text);
-  if (absl::StartsWith(content, "[")) return ParseBrackets(*std::move(text));
-  return ParseTable(*text);
+  if (!absl::StartsWith(content, "{") && !absl::StartsWith(content, "[")) return ParseTable(*text);
+  absl::StatusOr<NamedVector> json = ParseJson(*text, keys);
+  const bool is_flat = content[0] == '[' && content.find_first_of("[{\"", 1) > content.find(']');
+  return json.ok() || !is_flat ? json : WithoutNames(ParsePrinted(*std::move(text)));
 }
 
 // The message of a line such as "fail: the mesh is tangled".
@@ -104,27 +93,22 @@ bool HoldsNoData(absl::string_view line) {
   return absl::StripAsciiWhitespace(WithoutComment(line)).empty();
 }
 
-absl::StatusOr<std::vector<double>> ParseList(absl::string_view text) {
-  std::vector<double> numbers;
-  size_t line_number = 0;
-  for (absl::string_view line : absl::StrSplit(text, '\n')) {
-    GRAALOPT_RETURN_IF_ERROR(AppendList(WithoutComment(line), ++line_number, numbers));
-  }
-  return numbers;
+void Blank(absl::string_view part, std::string& text) {
+  std::fill_n(text.begin() + (part.data() - text.data()), part.size(), ' ');
 }
 
-absl::StatusOr<std::vector<double>> ParseVector(absl::string_view bytes) {
-  absl::StatusOr<std::vector<double>> vector = ParseAnyForm(bytes);
-  if (vector.ok() && vector->empty()) return absl::InvalidArgumentError("there are no numbers");
-  return vector;
+absl::StatusOr<NamedVector> ParseVector(absl::string_view bytes, JsonKeys keys) {
+  absl::StatusOr<NamedVector> vector = ParseAnyForm(bytes, keys);
+  if (!vector.ok() || !vector->values.empty()) return vector;
+  return absl::InvalidArgumentError("there are no numbers");
 }
 
-absl::StatusOr<std::vector<double>> ReadVector(const std::string& argument) {
+absl::StatusOr<NamedVector> ReadVector(const std::string& argument, JsonKeys keys) {
   const bool is_input = argument == "-";
   if (!is_input && access(argument.c_str(), F_OK) != 0) {
     absl::StatusOr<std::vector<double>> numbers =
         ParseList(absl::StripSuffix(absl::StripPrefix(argument, "["), "]"));
-    if (numbers.ok() && !numbers->empty()) return numbers;
+    if (numbers.ok() && !numbers->empty()) return WithoutNames(std::move(numbers));
     return absl::InvalidArgumentError(
         absl::StrCat("\"", argument, "\" is neither a file that exists nor a list of numbers"));
   }
@@ -132,9 +116,44 @@ absl::StatusOr<std::vector<double>> ReadVector(const std::string& argument) {
   const absl::StatusOr<std::string> bytes =
       is_input ? internal::ReadAll(STDIN_FILENO, name) : internal::ReadFile(argument);
   if (!bytes.ok()) return bytes.status();
-  absl::StatusOr<std::vector<double>> vector = ParseVector(*bytes);
+  absl::StatusOr<NamedVector> vector = ParseVector(*bytes, keys);
   if (vector.ok()) return vector;
   return absl::InvalidArgumentError(absl::StrCat(name, ": ", vector.status().message()));
+}
+
+absl::Status CheckSameOrder(absl::Span<const std::string> names,
+                            absl::Span<const std::string> other_names,
+                            absl::string_view other_flag) {
+  std::unordered_map<std::string_view, size_t> other_positions;
+  for (size_t i = 0; i < other_names.size(); ++i) other_positions.emplace(other_names[i], i);
+  for (size_t i = 0; i < names.size(); ++i) {
+    const auto other = other_positions.find(names[i]);
+    if (names[i].empty() || other == other_positions.end()) continue;
+    if (names.size() == other_names.size() && names[i] == other_names[i]) continue;
+    return absl::InvalidArgumentError(
+        absl::StrCat(Quote(names[i]), " is entry ", i + 1, " of ", names.size(),
+                     " here, but entry ", other->second + 1, " of ", other_names.size(), " in ",
+                     other_flag, ". List the same variables in the same order"));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> ParseToken(absl::string_view bytes) {
+  absl::StatusOr<std::string> text = DecodeText(bytes);
+  if (!text.ok()) return text;
+  // A token may itself start with #.
+  const absl::string_view whole = absl::StripAsciiWhitespace(*text);
+  if (!whole.empty() && std::ranges::all_of(whole, absl::ascii_isgraph)) return std::string(whole);
+  BlankFences(*text);
+  std::vector<absl::string_view> words;
+  for (absl::string_view line : absl::StrSplit(*text, '\n')) {
+    const auto split =
+        absl::StrSplit(WithoutComment(line), absl::ByAnyChar(" \t"), absl::SkipEmpty());
+    words.insert(words.end(), split.begin(), split.end());
+  }
+  if (words.size() == 1) return std::string(words[0]);
+  return absl::InvalidArgumentError(absl::StrCat(
+      "the file has ", words.size(), " words, but must hold one token, without its owner"));
 }
 
 absl::StatusOr<Answer> ParseAnswer(absl::string_view bytes) {
@@ -143,12 +162,11 @@ absl::StatusOr<Answer> ParseAnswer(absl::string_view bytes) {
   if (absl::StartsWith(bytes, kNpyMagic)) {
     numbers = ParseNpy(bytes);
   } else {
-    const absl::StatusOr<std::string> text = DecodeText(bytes);
+    absl::StatusOr<std::string> text = DecodeText(bytes);
     if (!text.ok()) return text.status();
     answer.failure = FindFailure(*text);
     if (answer.failure) return answer;
-    const bool has_brackets = absl::StartsWith(absl::StripLeadingAsciiWhitespace(*text), "[");
-    numbers = has_brackets ? ParseBrackets(*text) : ParseList(*text);
+    numbers = ParseInAnyBrackets(*std::move(text));
   }
   if (!numbers.ok()) return numbers.status();
   if (numbers->empty()) return absl::InvalidArgumentError("there are no numbers");

@@ -10,14 +10,33 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "absl/types/span.h"
 
 namespace graalopt::cli {
 
+struct NamedVector {
+  std::vector<double> values;
+
+  // One for each value if the file has labels or a header, and otherwise none.
+  std::vector<std::string> names;
+};
+
+// The names by which to find the vector in a JSON object that has several arrays, best first.
+using JsonKeys = absl::Span<const absl::string_view>;
+
 // The content of a file: text with one row or one column, JSON, or .npy. Never an empty vector.
-absl::StatusOr<std::vector<double>> ParseVector(absl::string_view bytes);
+absl::StatusOr<NamedVector> ParseVector(absl::string_view bytes, JsonKeys keys);
 
 // A flag's value: a file's path, "-" for standard input, or the numbers themselves.
-absl::StatusOr<std::vector<double>> ReadVector(const std::string& argument);
+absl::StatusOr<NamedVector> ReadVector(const std::string& argument, JsonKeys keys);
+
+// Entries are matched by position. Refuses `names` if those of `other_flag` show that to be wrong.
+absl::Status CheckSameOrder(absl::Span<const std::string> names,
+                            absl::Span<const std::string> other_names,
+                            absl::string_view other_flag);
+
+// The one word in a token file. An error never quotes the file.
+absl::StatusOr<std::string> ParseToken(absl::string_view bytes);
 
 // The outcome of one evaluation.
 struct Answer {

@@ -21,11 +21,12 @@ absl::string_view Trim(absl::string_view text) {
   return text;
 }
 
-// The position of the first `separator` outside double quotes, or the size of `text`.
+// The position of the first `separator`, or the size of `text`. A quoted first cell hides any.
 size_t FindSeparator(absl::string_view text, char separator) {
   bool quoted = false;
+  const bool has_quotes = absl::StartsWith(absl::StripLeadingAsciiWhitespace(text), "\"");
   for (size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '"') quoted = !quoted;
+    if (has_quotes && text[i] == '"') quoted = !quoted;
     if (!quoted && (separator == ' ' ? absl::ascii_isspace(text[i]) : text[i] == separator))
       return i;
   }
@@ -75,6 +76,13 @@ std::vector<Row> SplitRows(absl::string_view text) {
     if (Trim(row.text) == "\"\"" || !std::ranges::all_of(row.cells, &absl::string_view::empty)) {
       rows.push_back(std::move(row));
     }
+  }
+  // A label may hold any character, so the separator of the last line is preferred.
+  for (Row& row : rows) {
+    const char usual = rows.back().separator;
+    if (usual == ' ' || usual == row.separator || !absl::StrContains(row.text, usual)) continue;
+    row.separator = usual;
+    row.cells = SplitCells(row.text, usual);
   }
   return rows;
 }

@@ -1,4 +1,4 @@
-// Splits lines of text into cells. Each line shows by itself what separates them.
+// Splits lines of text into cells. The lines themselves show what separates them.
 
 #ifndef GRAALOPT_CLIENT_CLI_VECTORS_ROWS_H_
 #define GRAALOPT_CLIENT_CLI_VECTORS_ROWS_H_

@@ -6,37 +6,15 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
-#include "absl/strings/strip.h"
-#include "absl/types/span.h"
 #include "client/cli/output/text.h"
 #include "client/cli/vectors/formats.h"
+#include "client/cli/vectors/layout.h"
 #include "client/cli/vectors/numbers.h"
 #include "client/cli/vectors/rows.h"
 #include "client/cpp/internal/status_macros.h"
 
 namespace graalopt::cli {
 namespace {
-
-using Cells = absl::Span<const absl::string_view>;
-
-// Whether a cell stands where a number should. Taking it for a header would drop an entry.
-bool IsData(absl::string_view cell) {
-  for (absl::string_view missing : {"", "-", "?", "n/a", "null", "none", "missing"}) {
-    if (absl::EqualsIgnoreCase(cell, missing)) return true;
-  }
-  for (absl::string_view decoration : {"(", "$", "\u20AC", "\u00A3", "\u2013", "\"", "'", "="}) {
-    absl::ConsumePrefix(&cell, decoration);
-  }
-  return absl::StartsWith(cell, "#") || absl::StartsWith(cell, "****") || StartsLikeNumber(cell);
-}
-
-size_t CountLeadingBlanks(Cells cells) {
-  return std::ranges::find_if_not(cells, &absl::string_view::empty) - cells.begin();
-}
-
-bool StartsWithData(const Row& row) {
-  return IsData(row.cells[std::min(CountLeadingBlanks(row.cells), row.cells.size() - 1)]);
-}
 
 // Whether the whole part of `word` is in groups of three digits, as in 12,345.6 for a comma.
 bool HasDigitGroups(absl::string_view word, char mark) {
@@ -86,8 +64,9 @@ class Entries {
     const std::optional<double> number =
         has_comma ? ParseWithDecimalComma(cell) : ParseNumber(cell);
     if (!number) {
+      const bool may_be_grouped = has_comma && std::ranges::none_of(cell, absl::ascii_isalpha);
       return LineError(line, absl::StrCat(Quote(cell), " is not a number",
-                                          has_comma ? ". Write it without digit groups" : ""));
+                                          may_be_grouped ? ". Write it without digit groups" : ""));
     }
     values_.push_back(*number);
     has_point_ |= absl::StrContains(cell, '.');
@@ -117,77 +96,16 @@ class Entries {
   bool has_sure_comma_ = false;
 };
 
-// Where the numbers are.
-struct Layout {
-  absl::Span<const Row> data;
-
-  // The line above the data, if it has as many cells.
-  const Row* header = nullptr;
-
-  // How many cells of each row are labels or margin.
-  size_t skipped_cells = 0;
-};
-
-absl::StatusOr<Layout> FindLayout(absl::Span<const Row> rows) {
-  // pandas and R leave the corner above their row labels empty, and may number the columns.
-  const bool has_corner = rows.size() > 1 && rows[0].cells.size() > 1 && rows[0].cells[0].empty() &&
-                          rows[1].cells.size() == rows[0].cells.size() && !rows[1].cells[0].empty();
-  if (has_corner) return Layout{.data = rows.subspan(1), .header = rows.data(), .skipped_cells = 1};
-
-  Layout layout;
-  const Row* first = std::ranges::find_if(rows, StartsWithData);
-  if (first == rows.end()) {
-    first = std::ranges::find_if(rows, [](const Row& row) {
-      return row.separator != ' ' && row.cells.size() > 1 && StartsLikeNumber(row.cells[1]);
-    });
-    if (first == rows.end())
-      return LineError(rows[0].line, Quote(rows[0].text) + " is not a number");
-    layout.skipped_cells = 1;
-  }
-  for (const Row& title : absl::MakeSpan(rows.begin(), first)) {
-    const auto numbers = std::ranges::count_if(title.cells, StartsLikeNumber);
-    if (2 * static_cast<size_t>(numbers) <= title.cells.size()) continue;
-    return LineError(
-        title.line,
-        Quote(title.text) + " could be a title or data. If it is a title, start it with #");
-  }
-  layout.data = absl::MakeSpan(first, rows.end());
-  if (first != rows.begin() && first[-1].separator == first->separator &&
-      first[-1].cells.size() == first->cells.size()) {
-    layout.header = first - 1;
-  }
-  // Blank cells on the left are a margin only if another line has them too.
-  if (const Row* other = layout.data.size() > 1 ? first + 1 : layout.header) {
-    layout.skipped_cells +=
-        std::min(CountLeadingBlanks(first->cells), CountLeadingBlanks(other->cells));
-  }
-  if (layout.skipped_cells == 0 && first->separator == '\t' && layout.header == nullptr) {
-    layout.skipped_cells = CountLeadingBlanks(first->cells);  // An indented row.
-  }
-  return layout;
-}
-
-// The cells of `row` that should hold numbers. One that has a name above it must.
-Cells DataCells(const Row& row, const Layout& layout) {
-  const auto has_name = [&](size_t column) {
-    return layout.header != nullptr && layout.data.size() == 1 &&
-           !layout.header->cells[column].empty();
-  };
-  size_t end = row.cells.size();
-  const size_t begin = std::min(layout.skipped_cells, end - 1);
-  while (end > begin + 1 && row.cells[end - 1].empty() && !has_name(end - 1)) --end;
-  return Cells(row.cells).subspan(begin, end - begin);
-}
-
 }  // namespace
 
-absl::StatusOr<std::vector<double>> ParseTable(absl::string_view text) {
+absl::StatusOr<NamedVector> ParseTable(absl::string_view text) {
   const std::vector<Row> rows = SplitRows(text);
-  if (rows.empty()) return std::vector<double>();
+  if (rows.empty()) return NamedVector();
   const absl::StatusOr<Layout> layout = FindLayout(rows);
   if (!layout.ok()) return layout.status();
 
   Entries entries;
+  const Row* wide_row = nullptr;
   for (const Row& row : layout->data) {
     const bool matches_header =
         layout->header != nullptr && layout->header->cells.size() == row.cells.size();
@@ -195,16 +113,19 @@ absl::StatusOr<std::vector<double>> ParseTable(absl::string_view text) {
     if (row.cells.size() <= layout->skipped_cells) {
       return LineError(row.line, Quote(row.text) + " has fewer cells than the lines above it");
     }
-    const Cells cells = DataCells(row, *layout);
+    const absl::Span<const absl::string_view> cells = layout->DataCells(row);
     for (const absl::string_view cell : cells)
       GRAALOPT_RETURN_IF_ERROR(entries.Add(cell, row.line));
-    if (layout->data.size() > 1 && cells.size() > 1) {
-      return LineError(row.line,
-                       absl::StrCat("there are ", cells.size(), " numbers here and more on other ",
-                                    "lines, but a vector is one row or one column"));
-    }
+    if (cells.size() > 1 && wide_row == nullptr) wide_row = &row;
   }
-  return std::move(entries).Finish();
+  if (wide_row != nullptr && layout->data.size() > 1) {
+    return LineError(wide_row->line,
+                     "there are several numbers here and more on other lines, but a vector is one "
+                     "row or one column");
+  }
+  absl::StatusOr<std::vector<double>> values = std::move(entries).Finish();
+  if (!values.ok()) return values.status();
+  return NamedVector{.values = *std::move(values), .names = layout->Names()};
 }
 
 }  // namespace graalopt::cli
