@@ -342,6 +342,15 @@ class Grammar {
   Arguments& arguments_;
 };
 
+absl::string_view AdviseOn(const std::string& extra_word, bool takes_program) {
+  if (ParseNumber(extra_word)) return "Join the numbers of a vector with commas";
+  if (!extra_word.starts_with('-') && takes_program) return "Put -- before the program";
+  if (extra_word.starts_with("--") && extra_word.find('_') < extra_word.find('=')) {
+    return "This command's flags have hyphens, not underscores";
+  }
+  return "--help lists the commands and their flags";
+}
+
 }  // namespace
 
 absl::Status ParseArguments(std::vector<std::string> words, Arguments& arguments) {
@@ -370,11 +379,8 @@ absl::Status ParseArguments(std::vector<std::string> words, Arguments& arguments
 
   const bool takes_program = arguments.command == RunMinimize;
   if (const std::vector<std::string> extra = root.remaining(/*recurse=*/true); !extra.empty()) {
-    const bool may_be_program = takes_program && !extra[0].starts_with('-');
     return absl::InvalidArgumentError(
-        absl::StrCat(Quote(extra[0]), " is not understood. ",
-                     may_be_program ? "Put -- before the program"
-                                    : "--help lists the commands and their flags"));
+        absl::StrCat(Quote(extra[0]), " is not understood. ", AdviseOn(extra[0], takes_program)));
   }
   if (arguments.command == nullptr) {
     return absl::InvalidArgumentError("a command is missing. --help lists them");

@@ -68,6 +68,13 @@ def test_files_that_list_the_variables_in_different_orders_are_refused():
     assert '"size" is entry 1 of 2 here, but entry 2 of 2 in --x0' in process.stderr
 
 
+def test_token_files_from_other_systems_are_read(start_server):
+    tokens = Path("tokens").resolve()
+    tokens.write_text("# owners\rann ann-secret\r", encoding="utf-16")
+    Path("token").write_text("ann-secret\r\n", encoding="utf-16")
+    run("list", "--target", start_server(f"--token_file={tokens}").target, "--token-file", "token")
+
+
 def test_an_ambiguous_comma_is_refused_with_its_file_and_line():
     Path("start.txt").write_text("x\n1,5\n2,5\n")
     process = run("create", "--x0", "start.txt", code=2)

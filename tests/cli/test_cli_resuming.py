@@ -45,10 +45,10 @@ def held_run(*flags, **options):
 
 
 def test_an_unnamed_session_leaves_nothing_behind(tmp_path):
-    result = run_json("minimize", *START, *awk_bowl(), env={"TMPDIR": str(tmp_path)})
+    result = run_json("minimize", *START, *awk_bowl())
     assert result["x"] == pytest.approx([1, 2, 3], rel=1e-4)
     assert result["session"] is None
-    assert list(tmp_path.iterdir()) == []
+    assert os.listdir(tmp_path) == os.listdir(os.environ["TMPDIR"]) == []
 
 
 def test_a_larger_budget_resumes_with_the_points_of_an_unbroken_run(unbroken_points):

@@ -140,6 +140,8 @@ def test_an_unknown_session_is_named_in_text_and_in_json(command):
         ("minimize --x0 1 --output absent/best.txt -- cat", "cannot write"),
         ("minimize --x0 1 --output . -- cat", "Is a directory"),
         ("minimize --x0 1 --time-limit soon -- cat", "--time-limit"),
+        ("create fit --x0 1 2", "with commas"),
+        ("create --x0 1 --max_evaluations=3", "hyphens"),
         ("create --x0 1,nan", "initial_point[1]"),
         ("create --x0 1,2,3 --l1 1,2", "l1_weights"),
         ("create --x0 1 --lower-bounds 2 --upper-bounds 1", "lower_bounds"),

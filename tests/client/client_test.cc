@@ -115,6 +115,13 @@ TEST_F(ClientTest, ListingCrossesPagesOfSessionsThatThreadsCreated) {
   EXPECT_EQ(count, 2);
 }
 
+TEST_F(ClientTest, UrlIsRefusedAsATargetBeforeAnyCall) {
+  ClientOptions options = Options();
+  options.target = "http://" + options.target;
+  EXPECT_TRUE(
+      IsError(Client::Create(options).status(), absl::StatusCode::kInvalidArgument, "HOST:PORT"));
+}
+
 TEST_F(ClientTest, CarriesAMillionVariables) {
   constexpr size_t kDimension = 1'000'000;
   Session session = MakeClient().OpenSession(BowlSpec("large", kDimension)).value();

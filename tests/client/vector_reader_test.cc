@@ -50,9 +50,9 @@ constexpr const char* kFormsOfOneVector[] = {
     // JSON and its relatives.
     "[1.5, -2, 3e1]", "[[1.5], [-2], [30]]", "[[1.5, -2, 30]]",
     R"({"jac": [0], "x": [1.5, -2, 30]})", R"({"note": "a \"1\"", "start": [1.5, -2, 30]})",
-    R"({"z": 1.5, "a": -2, "m": "30"})", "[ 1.5 -2.\n 30. ]", "[1.5; -2; 30]",
-    "[1] 1.5 -2.0\n[3] 30.0", "{\"x\": [1.5, -2, 30,], \"gr\xF6\xDF\": 1,}",
-    "```json\n[1.5, -2, 30]\n```"};
+    R"({"z": 1.5, "a": -2, "m": "30"})", "[ 1.5 -2.\n 30. ]", "[1.5; -2; 30]", "x0 = [1.5 -2 30];",
+    "np.array([1.5, -2., 30.])\n", "[1] 1.5 -2.0\n[3] 30.0",
+    "{\"x\": [1.5, -2, 30,], \"gr\xF6\xDF\": 1,}", "```json\n[1.5, -2, 30]\n```"};
 
 TEST(VectorReaderTest, EveryOrdinaryFormGivesTheSameVector) {
   for (const char* content : kFormsOfOneVector) ExpectVector(content, {1.5, -2, 30});
@@ -101,6 +101,9 @@ TEST(VectorReaderTest, NoEntryIsDroppedInSilence) {
   ExpectRefusal(",2.5,3", "line 1: a number is missing");
   ExpectRefusal("a,b,c\n1.5,2,", "line 2: a number is missing");
   ExpectRefusal("x 1 2\n3 4", "could be a title or data");
+  ExpectRefusal("x = -array([1, 2])", "line 1");
+  ExpectRefusal("log([1, 2])", "line 1");
+  ExpectRefusal("Version 1.2\n1\n2", "start it with #");
   ExpectRefusal("[1.5] 2", "line 1");
   ExpectRefusal("[1, null]", "\"null\" is not a number");
   ExpectRefusal("[1. 2. ... 9.]", "\"...\" is not a number");
@@ -150,12 +153,17 @@ TEST(VectorReaderTest, MangledInputGivesAVectorOrARefusal) {
 }
 
 TEST(AnswerTest, ValueComesFirstInAnyLayout) {
-  for (const char* text : {"4 1 2", "4,1,2\r\n", "# log\n4.0D0\n1 2\n", "[4, 1, 2]", "4.0 [1. 2.]",
-                           "[4, [1, 2]]", "[1] 4\n[1] 1 2"}) {
+  for (const char* text :
+       {"4 1 2", "4,1,2\r\n", "# log\n4.0D0\n1 2\n", "[4, 1, 2]", "\"4\",\"1\",\"2\"\n,,\n",
+        "4.0 [1. 2.]", "[4, [1, 2]]", "[1] 4\n[1] 1 2"}) {
     const Answer answer = ParseAnswer(text).value();
     EXPECT_EQ(answer.value, 4) << text;
     EXPECT_EQ(answer.gradient, Vector({1, 2})) << text;
   }
+}
+
+TEST(AnswerTest, CommaBesideSemicolonsIsNotTakenForASeparator) {
+  EXPECT_TRUE(absl::StrContains(ParseAnswer("4,5;1").status().message(), "decimal comma"));
 }
 
 TEST(AnswerTest, OnlyTheWordFailReportsAFailure) {

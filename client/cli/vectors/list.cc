@@ -14,11 +14,31 @@
 namespace graalopt::cli {
 namespace {
 
+bool HasCommaBetweenDigits(absl::string_view line) {
+  for (size_t i = 1; i + 1 < line.size(); ++i) {
+    if (line[i] == ',' && absl::ascii_isdigit(line[i - 1]) && absl::ascii_isdigit(line[i + 1])) {
+      return true;
+    }
+  }
+  return false;
+}
+
+absl::string_view WithoutQuotes(absl::string_view word) {
+  const bool is_quoted = word.size() > 2 && word.front() == '"' && word.back() == '"';
+  return is_quoted ? word.substr(1, word.size() - 2) : word;
+}
+
 absl::Status AppendList(absl::string_view line, size_t line_number, std::vector<double>& numbers) {
   const auto is_mark = [](char letter) { return letter == ',' || letter == ';'; };
   const auto ends_word = [&](char letter) {
     return is_mark(letter) || absl::ascii_isspace(letter);
   };
+  if (std::ranges::all_of(line, ends_word)) return absl::OkStatus();
+  if (absl::StrContains(line, ';') && HasCommaBetweenDigits(line)) {
+    return LineError(line_number,
+                     "beside semicolons a comma could be a decimal comma. Write decimals with a "
+                     "point, and use one kind of separator");
+  }
   bool follows_number = false;
   while (!(line = absl::StripLeadingAsciiWhitespace(line)).empty()) {
     if (is_mark(line[0])) {
@@ -30,7 +50,7 @@ absl::Status AppendList(absl::string_view line, size_t line_number, std::vector<
     }
     const absl::string_view word =
         line.substr(0, std::ranges::find_if(line, ends_word) - line.begin());
-    const std::optional<double> number = ParseNumber(word);
+    const std::optional<double> number = ParseNumber(WithoutQuotes(word));
     if (!number) return LineError(line_number, Quote(word) + " is not a number");
     numbers.push_back(*number);
     follows_number = true;

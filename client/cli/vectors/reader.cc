@@ -36,6 +36,22 @@ void BlankLeadingComments(std::string& text) {
   }
 }
 
+// Leaves only the list of a statement such as "x0 = [1, 2];" or "array([1., 2.])".
+void BlankStatement(std::string& text) {
+  const absl::string_view content = absl::StripAsciiWhitespace(text);
+  const size_t open = content.find('[');
+  const size_t close = content.find_last_not_of(");");
+  if (open == content.npos || content[close] != ']' || !absl::ascii_isalpha(content[0])) return;
+  const absl::string_view before = absl::StripTrailingAsciiWhitespace(content.substr(0, open));
+  const auto is_plain = [](char letter) {
+    return absl::ascii_isalnum(letter) || absl::StrContains("_.=( ", letter);
+  };
+  const bool keeps_values = absl::EndsWith(before, "=") || absl::EndsWith(before, "array(");
+  if (!keeps_values || !std::ranges::all_of(before, is_plain)) return;
+  Blank(content.substr(close + 1), text);
+  Blank(before, text);
+}
+
 absl::StatusOr<NamedVector> WithoutNames(absl::StatusOr<std::vector<double>> values) {
   if (!values.ok()) return values.status();
   return NamedVector{.values = *std::move(values), .names = {}};
@@ -47,6 +63,7 @@ absl::StatusOr<NamedVector> ParseAnyForm(absl::string_view bytes, JsonKeys keys)
   if (!text.ok()) return text.status();
   BlankFences(*text);
   BlankLeadingComments(*text);
+  BlankStatement(*text);
   const absl::string_view content = absl::StripLeadingAsciiWhitespace(*text);
   if (!absl::StartsWith(content, "{") && !absl::StartsWith(content, "[")) return ParseTable(*text);
   absl::StatusOr<NamedVector> json = ParseJson(*text, keys);

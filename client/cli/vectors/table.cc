@@ -114,8 +114,13 @@ absl::StatusOr<NamedVector> ParseTable(absl::string_view text) {
       return LineError(row.line, Quote(row.text) + " has fewer cells than the lines above it");
     }
     const absl::Span<const absl::string_view> cells = layout->DataCells(row);
-    for (const absl::string_view cell : cells)
-      GRAALOPT_RETURN_IF_ERROR(entries.Add(cell, row.line));
+    for (const absl::string_view cell : cells) {
+      absl::Status added = entries.Add(cell, row.line);
+      if (added.ok()) continue;
+      if (&row != layout->data.data() || layout->data.size() == 1) return added;
+      return absl::InvalidArgumentError(
+          absl::StrCat(added.message(), ". If the line is a title or a header, start it with #"));
+    }
     if (cells.size() > 1 && wide_row == nullptr) wide_row = &row;
   }
   if (wide_row != nullptr && layout->data.size() > 1) {

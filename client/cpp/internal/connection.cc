@@ -115,6 +115,9 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Create(ClientOptions opt
     connection->has_answered_ = true;
     connection->credentials_ = grpc::InsecureChannelCredentials();
   } else {
+    if (options.target.starts_with("http://") || options.target.starts_with("https://")) {
+      return absl::InvalidArgumentError("the target is a URL, but must be HOST:PORT or unix:PATH");
+    }
     absl::StripAsciiWhitespace(&options.token);
     if (!std::ranges::all_of(options.token, absl::ascii_isprint)) {
       return absl::InvalidArgumentError("the token must be one line of printable ASCII");
