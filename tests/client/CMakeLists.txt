@@ -11,3 +11,9 @@ graalopt_test(client_test
   LIBRARIES graalopt_client graalopt_server_process)
 
 graalopt_test(cli_text_test SOURCES text_test.cc vector_reader_test.cc LIBRARIES graalopt_cli_text)
+
+# Tells clang-tidy how to compile the consumer, which includes the solver by its installed name.
+configure_file(${PROJECT_SOURCE_DIR}/solver/solver.h installed/graalopt/solver.h COPYONLY)
+add_library(consumer OBJECT EXCLUDE_FROM_ALL consumer/with_client.cc consumer/with_solver.cc)
+target_include_directories(consumer SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/installed)
+target_link_libraries(consumer PRIVATE graalopt_client)
