@@ -12,12 +12,18 @@
 #include "absl/memory/memory.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "server/store/sqlite_log_writes.h"
 #include "server/store/status_macros.h"
 
 namespace graalopt::server {
 namespace {
 
 constexpr char kBusy[] = "another process keeps it locked";
+
+// The log's length at which a commit makes a checkpoint, which every other writer waits for. Tells
+// change the same few pages again and again, so they gain by rare ones. Large vectors do not.
+constexpr int kMostLogPages = 4000;
+constexpr int kMostLogPagesInBulk = 1000;
 
 // SQLite's own handler backs off to 100 ms, at which a busy process starves a second one.
 int WaitWhileBusy(void* /*context*/, int attempts) {
@@ -67,8 +73,8 @@ absl::StatusOr<std::unique_ptr<SqliteConnection>> SqliteConnection::Open(const s
                                                                          bool synchronous) {
   auto connection = absl::WrapUnique(new SqliteConnection(path, synchronous));
   sqlite3* handle = nullptr;
-  const int code =
-      sqlite3_open_v2(path.c_str(), &handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, nullptr);
+  const int code = sqlite3_open_v2(path.c_str(), &handle,
+                                   SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, JoiningVfs());
   connection->handle_.reset(handle);
   if (code != SQLITE_OK) return connection->Error(code);
   sqlite3_busy_handler(handle, WaitWhileBusy, nullptr);
@@ -96,6 +102,8 @@ absl::Status SqliteConnection::Begin(TransactionKind kind) {
         RunScript(sync ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL"));
     syncs_commits_ = sync;
   }
+  sqlite3_wal_autocheckpoint(handle_.get(),
+                             kind == TransactionKind::kWrite ? kMostLogPages : kMostLogPagesInBulk);
   return Run({"BEGIN IMMEDIATE", {}});
 }
 
@@ -126,7 +134,10 @@ absl::StatusOr<std::vector<int64_t>> SqliteConnection::Execute(
 
 absl::Status SqliteConnection::Commit(absl::Span<const Statement> statements) {
   for (const Statement& statement : statements) GRAALOPT_RETURN_IF_ERROR(Run(statement));
-  return Run({"COMMIT", {}});
+  GRAALOPT_ASSIGN_OR_RETURN(sqlite3_stmt* const commit, Prepare("COMMIT"));
+  const absl::Cleanup reset = [commit] { sqlite3_reset(commit); };
+  const int code = JoinLogWrites([commit] { return sqlite3_step(commit); });
+  return code == SQLITE_DONE ? absl::OkStatus() : Error(code);
 }
 
 void SqliteConnection::Reset() {
