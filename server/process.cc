@@ -1,5 +1,6 @@
 #include "server/process.h"
 
+#include <malloc.h>
 #include <poll.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
@@ -42,6 +43,13 @@ void PrepareProcess() {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+
+  // Or malloc gives each tell's buffers back to the kernel, and the next faults them in again.
+  // These are the limits to which glibc would itself raise the two, after a large enough request.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  // A tell passes through several threads. With a heap each, all would keep a vector or two spare.
+  mallopt(M_ARENA_MAX, 1);
 
   // Debian builds Abseil with this debugging aid on, which slows every lock that gRPC takes.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
