@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from graalopt import _transport
 from graalopt._endpoint import Endpoint, Outage
 from graalopt._errors import error_for_status
+from graalopt._inline_stream import InlineStream, start_inline
 from graalopt._transport import CallFailed, DirectCall, DirectChannel, RelayedCall, RelayedChannel
 from graalopt._wire import SERVICE, Message, parse_response
 
-_Call = DirectCall | RelayedCall
+_Call = DirectCall | InlineStream | RelayedCall
 
 ENDED_EARLY = ("UNAVAILABLE", "the server ended the call without an answer")
 
@@ -116,7 +117,10 @@ class Connection:
             if self._channel is None:
                 self._channel = _transport.open_channel(self.endpoint.channel_spec())
             channel = self._channel
-        return channel.start(SERVICE + method, only)
+        path = SERVICE + method
+        if only is None and isinstance(channel, DirectChannel):
+            return start_inline(channel, path) or channel.start(path, None)
+        return channel.start(path, only)
 
     def _responses(self, method: str, request: Message) -> Iterator[Message]:
         call = self._start(method, request.SerializeToString())

@@ -110,18 +110,18 @@ class DirectCall:
 
 class DirectChannel:
     def __init__(self, spec: ChannelSpec) -> None:
-        self._spec = spec
-        self._channel = open_grpc_channel(spec, grpc)
+        self.spec = spec
+        self.grpc_channel = open_grpc_channel(spec, grpc)
 
     def start(self, path: str, only: bytes | None) -> DirectCall:
         """Start a call with `only` as its one request or, given None, one that can send many."""
         try:
-            return DirectCall(self._channel, path, self._spec, only)
+            return DirectCall(self.grpc_channel, path, self.spec, only)
         except ValueError as error:  # Another thread has closed the channel.
             raise CallFailed("CANCELLED", str(error)) from None
 
     def close(self) -> None:
-        self._channel.close()
+        self.grpc_channel.close()
 
 
 class RelayedCall:
