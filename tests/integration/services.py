@@ -21,7 +21,9 @@ def run(*command, stdin=None):
 class Postgres:
     """A cluster of its own on a Unix socket. It keeps its data across `stop` and `start`."""
 
-    def __init__(self):
+    def __init__(self, *, fsync=False):
+        # What PostgreSQL has written survives its own crash without reaching the disk.
+        self._fsync = f"--fsync={'on' if fsync else 'off'}"
         # Not under pytest's folder, which the user postgres cannot reach.
         self._folder = Path(tempfile.mkdtemp(prefix="graalopt-test-", dir="/tmp"))
         self._process = None
@@ -35,8 +37,7 @@ class Postgres:
         return f"postgresql://{user}@/{database}?port=5432&host={self._folder}"
 
     def start(self):
-        # What PostgreSQL has written survives its own crash without reaching the disk.
-        command = [ROOT / "tests" / "run_postgres.sh", self._folder, "--fsync=off"]
+        command = [ROOT / "tests" / "run_postgres.sh", self._folder, self._fsync]
         log_path = self._folder / "log"
         with log_path.open("ab") as log:
             self._process = subprocess.Popen(command, stdout=log, stderr=log)

@@ -1,0 +1,104 @@
+// The time of Solver::Tell beside a plain loop over as many vectors. The objective is not timed.
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "benchmark/benchmark.h"
+#include "benchmarks/cost/common.h"
+#include "solver/solver.h"
+
+namespace graalopt::benchmarks {
+namespace {
+
+// An ordinary step of the default method touches eight vectors. It reads five (the new gradient,
+// its point, the point and gradient before them, and the epoch's origin), updates one (the
+// iterate), and writes two (its copy of the gradient, and the next query).
+constexpr size_t kVectors = 8;
+
+// As many as SciPy's L-BFGS-B keeps by default.
+constexpr int kPairs = 10;
+
+// Enough to leave the first trial steps behind, fill the pairs, and touch every vector.
+constexpr int kWarmUpSteps = 3 * kPairs;
+
+using Streams = std::array<double*, kVectors>;
+
+#ifdef __x86_64__
+__attribute__((target_clones("avx512f", "avx2", "default")))
+#endif
+void PlainPass(const Streams& streams, size_t dimension) {
+  const Streams vectors = streams;
+#ifndef __clang__
+#pragma GCC ivdep
+#endif
+  for (size_t i = 0; i < dimension; ++i) {
+    const double sum =
+        (vectors[0][i] + vectors[1][i]) + (vectors[2][i] + vectors[3][i]) + vectors[4][i];
+    vectors[5][i] += sum;
+    vectors[6][i] = sum;
+    vectors[7][i] = sum;
+  }
+}
+
+void PlainLoop(benchmark::State& state) {
+  const auto dimension = static_cast<size_t>(state.range(0));
+  // Each vector starts on a cache line of its own, and away from its neighbours' cache sets.
+  const size_t stride = (dimension + 511) / 512 * 512 + 40;
+  std::vector<double> memory((kVectors + 1) * stride, 1.0);
+  void* first = memory.data();
+  size_t space = memory.size() * sizeof(double);
+  std::align(64, sizeof(double), first, space);
+  Streams streams;
+  for (size_t i = 0; i < streams.size(); ++i) streams[i] = static_cast<double*>(first) + i * stride;
+  while (state.KeepRunning()) {
+    const Clock::time_point start = Clock::now();
+    PlainPass(streams, dimension);
+    benchmark::ClobberMemory();
+    state.SetIterationTime(SecondsSince(start));
+  }
+}
+
+// What reading the clock adds to each of the others.
+void Nothing(benchmark::State& state) {
+  while (state.KeepRunning()) state.SetIterationTime(SecondsSince(Clock::now()));
+}
+
+void Step(benchmark::State& state, v1::Method method) {
+  const Valley valley(static_cast<int>(state.range(0)));
+  v1::Options options;
+  options.set_method(method);
+  if (method == v1::METHOD_QUASI_NEWTON) options.set_quasi_newton_memory(kPairs);
+  const auto solver = Take(Solver::Create(valley.problem(), options, Valley::NeverStop()));
+  std::vector<double> gradient(solver->dimension());
+  const auto step = [&] {
+    Require(!solver->finished(), "the solver finished");
+    const double value = valley.Evaluate(solver->query(), absl::MakeSpan(gradient));
+    const Clock::time_point start = Clock::now();
+    Require(solver->Tell(value, gradient));
+    return SecondsSince(start);
+  };
+  for (int i = 0; i < kWarmUpSteps; ++i) step();
+  while (state.KeepRunning()) state.SetIterationTime(step());
+}
+
+// Fixed counts keep each method in its ordinary steps, and spare the warm-up a search for the
+// count.
+const bool kRegistered = [] {
+  for (const int dimension : {100, 10'000, 1'000'000}) {
+    for (auto* registered : {
+             benchmark::RegisterBenchmark("nothing", Nothing),
+             benchmark::RegisterBenchmark("plain_loop", PlainLoop),
+             benchmark::RegisterBenchmark("graal", Step, v1::METHOD_GRAAL),
+             benchmark::RegisterBenchmark("quasi_newton", Step, v1::METHOD_QUASI_NEWTON),
+         }) {
+      registered->Arg(dimension)->UseManualTime()->Iterations(
+          std::min(1000, 30'000'000 / dimension));
+    }
+  }
+  return true;
+}();
+
+}  // namespace
+}  // namespace graalopt::benchmarks
