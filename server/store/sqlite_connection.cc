@@ -32,6 +32,11 @@ int WaitWhileBusy(void* /*context*/, int attempts) {
   return attempts < kMaxAttempts ? 1 : 0;
 }
 
+int NoteLogPages(void* log_pages, sqlite3* /*handle*/, const char* /*schema*/, int pages) {
+  *static_cast<int*>(log_pages) = pages;
+  return SQLITE_OK;
+}
+
 int Bind(sqlite3_stmt* statement, int index, const SqlValue& value) {
   if (const auto* integer = std::get_if<int64_t>(&value)) {
     return sqlite3_bind_int64(statement, index, *integer);
@@ -78,6 +83,7 @@ absl::StatusOr<std::unique_ptr<SqliteConnection>> SqliteConnection::Open(const s
   connection->handle_.reset(handle);
   if (code != SQLITE_OK) return connection->Error(code);
   sqlite3_busy_handler(handle, WaitWhileBusy, nullptr);
+  sqlite3_wal_hook(handle, NoteLogPages, &connection->log_pages_);  // Ends automatic checkpoints.
   return connection;
 }
 
@@ -94,6 +100,16 @@ void SqliteConnection::SetCheckpointOnClose(bool enabled) {
   sqlite3_db_config(handle_.get(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, enabled ? 0 : 1, nullptr);
 }
 
+absl::Status SqliteConnection::Checkpoint() {
+  // A connection within a transaction cannot make a checkpoint, so a second one takes the lock.
+  if (lock_holder_ == nullptr) {
+    GRAALOPT_ASSIGN_OR_RETURN(lock_holder_, Open(path_, synchronous_));
+  }
+  GRAALOPT_RETURN_IF_ERROR(lock_holder_->Run({"BEGIN IMMEDIATE", {}}));
+  const absl::Cleanup unlock = [this] { lock_holder_->Reset(); };
+  return Run({"PRAGMA wal_checkpoint(PASSIVE)", {}});
+}
+
 absl::Status SqliteConnection::Begin(TransactionKind kind) {
   if (kind == TransactionKind::kRead) return Run({"BEGIN", {}});
   const bool sync = synchronous_ && kind == TransactionKind::kWrite;
@@ -102,8 +118,7 @@ absl::Status SqliteConnection::Begin(TransactionKind kind) {
         RunScript(sync ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL"));
     syncs_commits_ = sync;
   }
-  sqlite3_wal_autocheckpoint(handle_.get(),
-                             kind == TransactionKind::kWrite ? kMostLogPages : kMostLogPagesInBulk);
+  most_log_pages_ = kind == TransactionKind::kWrite ? kMostLogPages : kMostLogPagesInBulk;
   return Run({"BEGIN IMMEDIATE", {}});
 }
 
@@ -137,7 +152,10 @@ absl::Status SqliteConnection::Commit(absl::Span<const Statement> statements) {
   GRAALOPT_ASSIGN_OR_RETURN(sqlite3_stmt* const commit, Prepare("COMMIT"));
   const absl::Cleanup reset = [commit] { sqlite3_reset(commit); };
   const int code = JoinLogWrites([commit] { return sqlite3_step(commit); });
-  return code == SQLITE_DONE ? absl::OkStatus() : Error(code);
+  if (code != SQLITE_DONE) return Error(code);
+  // The commit stands even if this fails, and the next one tries again.
+  if (std::exchange(log_pages_, 0) > most_log_pages_) Checkpoint().IgnoreError();
+  return absl::OkStatus();
 }
 
 void SqliteConnection::Reset() {

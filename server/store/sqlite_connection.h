@@ -32,6 +32,10 @@ class SqliteConnection : public Connection {
   // Whether closing the last connection to the file moves the log into it, as it does by default.
   void SetCheckpointOnClose(bool enabled);
 
+  // Syncs the log and moves it into the file, as far as readers allow, while no one can write.
+  // Before SQLite 3.51.3, a checkpoint that races with another process's commit can lose commits.
+  absl::Status Checkpoint();
+
   absl::Status Begin(TransactionKind kind) override;
   absl::Status Query(const Statement& statement, RowVisitor visit) override;
   absl::StatusOr<std::vector<int64_t>> Execute(absl::Span<const Statement> statements) override;
@@ -54,8 +58,11 @@ class SqliteConnection : public Connection {
   const std::string path_;
   const bool synchronous_;
   std::optional<bool> syncs_commits_;  // As last set.
+  int log_pages_ = 0;                  // As SQLite reports them within a commit.
+  int most_log_pages_ = 0;             // For the open transaction.
   std::unique_ptr<sqlite3, Closer> handle_;
   absl::flat_hash_map<const void*, std::unique_ptr<sqlite3_stmt, Closer>> prepared_;
+  std::unique_ptr<SqliteConnection> lock_holder_;  // Last, so that it closes first.
 };
 
 }  // namespace graalopt::server

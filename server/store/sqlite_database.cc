@@ -133,7 +133,7 @@ absl::Status Initialize(const std::string& path) {
   if (!holds_store) return CreateTables(*connection, path);
   // A server killed within a commit leaves it visible but not synced, and a repeated tell would be
   // acknowledged on the strength of it. A checkpoint syncs the log. A full disk may prevent that.
-  connection->RunScript("PRAGMA wal_checkpoint(PASSIVE)").IgnoreError();
+  connection->Checkpoint().IgnoreError();
   return absl::OkStatus();
 }
 

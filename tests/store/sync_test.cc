@@ -6,16 +6,20 @@
 #include <atomic>
 #include <cerrno>
 #include <deque>
+#include <functional>
 
+#include "absl/strings/match.h"
 #include "tests/store/store_fixture.h"
 
 namespace {
 
 std::atomic<int> sync_count = 0;
 std::atomic<bool> syncs_fail = false;
+std::atomic<const std::function<void(int descriptor)>*> on_sync = nullptr;
 
 int Sync(long call, int descriptor) {
   ++sync_count;
+  if (const auto* observe = on_sync.load()) (*observe)(descriptor);
   if (!syncs_fail) return static_cast<int>(syscall(call, descriptor));
   errno = EIO;
   return -1;
@@ -82,6 +86,28 @@ TEST_P(SyncTest, ATellWhoseSyncFailsIsNotAcknowledgedAndMayBeRepeated) {
     EXPECT_EQ(Load(uid, size).value().gradients,
               (std::vector<Vector>{Ramp(size, 1), Ramp(size, 2)}));
   }
+}
+
+TEST_P(SyncTest, NoOtherServerCanWriteDuringACheckpoint) {
+  const SessionUid uid = Create("a");
+  std::atomic<int> checkpoints = 0;
+  // Only a checkpoint syncs the main file.
+  const std::function<void(int)> try_to_write = [&](int descriptor) {
+    std::error_code ignored;
+    const std::string file = "/proc/self/fd/" + std::to_string(descriptor);
+    if (!std::filesystem::equivalent(file, location_, ignored)) return;
+    ++checkpoints;
+    const auto attempt = RunSql(location_, "PRAGMA busy_timeout = 0; BEGIN IMMEDIATE");
+    EXPECT_TRUE(absl::StrContains(attempt.status().message(), "locked")) << attempt.status();
+  };
+  on_sync = &try_to_write;
+  Open();
+  EXPECT_EQ(checkpoints, 1);
+  Tell(uid, 1, 80, 30'000);
+  EXPECT_EQ(checkpoints, 2);
+  Tell(uid, 81, 88, kLarge);
+  EXPECT_GE(checkpoints, 3);
+  on_sync = nullptr;
 }
 
 }  // namespace
