@@ -19,7 +19,6 @@ add_library(graalopt_solver STATIC
   internal/instruction_set.cc
   internal/kernels.cc
   internal/paper_method.cc
-  internal/probe.cc
   internal/quasi_newton/inverse_hessian.cc
   internal/quasi_newton/kernels.cc
   internal/quasi_newton/model_minimizer.cc

@@ -38,8 +38,9 @@ void Rescaler::Ask() {
   const double typical = context_.evidence.typical_size();
   double length = kInfinity;
   for (size_t i = 0; i < scaled.dimension; ++i) {
-    const double size = std::max(std::abs(center_.x[i]), typical * context_.domain.Scale(i));
-    length = std::min(length, kProbeLength * size / scaled.Scale(i));
+    const double most =
+        kProbeLength * std::max(std::abs(center_.x[i]), typical * context_.domain.Scale(i));
+    length = std::min(length, scaled.scaled() ? most / scaled.scale[i] : most);
   }
   query_ = context_.pool.Take();
   const auto first_key = static_cast<uint64_t>(probes_ + 1) * scaled.dimension;
