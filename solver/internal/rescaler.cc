@@ -76,19 +76,21 @@ bool Rescaler::Rescale() {
     return false;
   least = std::max(least, most / kWidestSpread);
 
-  Vector scale = context_.pool.Take();
+  // A scale that was learned before is overwritten, or this would be the solver's peak of memory.
+  Vector scale = learned() ? domain_.scale : context_.pool.Take();
+  Vector inverse_scale = learned() ? domain_.inverse_scale : context_.pool.Take();
   double largest_ratio = 0;
   for (size_t i = 0; i < given.dimension; ++i) {
     scale[i] = domain().Scale(i) * std::sqrt(least / std::max(rows_[i], least));
     largest_ratio = std::max(largest_ratio, scale[i] / given.Scale(i));
   }
   domain_ = given;
-  domain_.inverse_scale = context_.pool.Take();
   for (size_t i = 0; i < given.dimension; ++i) {
     scale[i] = std::max(scale[i] / largest_ratio, kLeastRatio * given.Scale(i));
-    domain_.inverse_scale[i] = 1 / scale[i];
+    inverse_scale[i] = 1 / scale[i];
   }
   domain_.scale = std::move(scale);
+  domain_.inverse_scale = std::move(inverse_scale);
   return true;
 }
 
