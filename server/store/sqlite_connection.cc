@@ -20,10 +20,11 @@ namespace {
 
 constexpr char kBusy[] = "another process keeps it locked";
 
-// The log's length at which a commit makes a checkpoint, which every other writer waits for. Tells
-// change the same few pages again and again, so they gain by rare ones. Large vectors do not.
-constexpr int kMostLogPages = 4000;
-constexpr int kMostLogPagesInBulk = 1000;
+// Tells use the same pages again and again, so rare checkpoints save most of the copying. Large
+// vectors gain nothing by that, and every writer waits for a checkpoint, so theirs are kept short.
+constexpr int kMostCommitsInLog = 400;
+constexpr int kMostPagesInLog = 8000;
+constexpr int kMostPreparedPagesInLog = 1000;
 
 // SQLite's own handler backs off to 100 ms, at which a busy process starves a second one.
 int WaitWhileBusy(void* /*context*/, int attempts) {
@@ -118,7 +119,7 @@ absl::Status SqliteConnection::Begin(TransactionKind kind) {
         RunScript(sync ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL"));
     syncs_commits_ = sync;
   }
-  most_log_pages_ = kind == TransactionKind::kWrite ? kMostLogPages : kMostLogPagesInBulk;
+  preparing_ = kind == TransactionKind::kPreparation;
   return Run({"BEGIN IMMEDIATE", {}});
 }
 
@@ -154,7 +155,7 @@ absl::Status SqliteConnection::Commit(absl::Span<const Statement> statements) {
   const int code = JoinLogWrites([commit] { return sqlite3_step(commit); });
   if (code != SQLITE_DONE) return Error(code);
   // The commit stands even if this fails, and the next one tries again.
-  if (std::exchange(log_pages_, 0) > most_log_pages_) Checkpoint().IgnoreError();
+  if (IsCheckpointDue(std::exchange(log_pages_, 0))) Checkpoint().IgnoreError();
   return absl::OkStatus();
 }
 
@@ -167,6 +168,15 @@ bool SqliteConnection::Usable() {
   int moved = 0;
   sqlite3_file_control(handle_.get(), "main", SQLITE_FCNTL_HAS_MOVED, &moved);
   return moved == 0 && sqlite3_get_autocommit(handle_.get()) != 0;
+}
+
+bool SqliteConnection::IsCheckpointDue(int log_pages) {
+  if (log_pages == 0) return false;
+  if (log_pages <= log_.pages) log_ = {};  // The log has started afresh.
+  if (preparing_) log_.prepared_pages += log_pages - log_.pages;
+  log_.pages = log_pages;
+  return ++log_.commits >= kMostCommitsInLog || log_.pages >= kMostPagesInLog ||
+         log_.prepared_pages >= kMostPreparedPagesInLog;
 }
 
 absl::StatusOr<sqlite3_stmt*> SqliteConnection::Prepare(const char* sql) {

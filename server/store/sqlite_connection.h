@@ -49,7 +49,16 @@ class SqliteConnection : public Connection {
     void operator()(sqlite3_stmt* statement) const;
   };
 
+  struct LogGrowth {
+    int commits = 0;
+    int pages = 0;
+    int prepared_pages = 0;  // Those of TransactionKind::kPreparation.
+  };
+
   SqliteConnection(std::string path, bool synchronous);
+
+  // Counts a commit that left the log with so many pages, or with 0 wrote nothing.
+  bool IsCheckpointDue(int log_pages);
 
   absl::StatusOr<sqlite3_stmt*> Prepare(const char* sql);
   absl::Status Run(const Statement& statement);
@@ -59,7 +68,8 @@ class SqliteConnection : public Connection {
   const bool synchronous_;
   std::optional<bool> syncs_commits_;  // As last set.
   int log_pages_ = 0;                  // As SQLite reports them within a commit.
-  int most_log_pages_ = 0;             // For the open transaction.
+  bool preparing_ = false;             // Of the open transaction.
+  LogGrowth log_;
   std::unique_ptr<sqlite3, Closer> handle_;
   absl::flat_hash_map<const void*, std::unique_ptr<sqlite3_stmt, Closer>> prepared_;
   std::unique_ptr<SqliteConnection> lock_holder_;  // Last, so that it closes first.

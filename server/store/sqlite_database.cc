@@ -28,10 +28,11 @@ constexpr char kSelectIdentity[] =
     "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) "
     "FROM pragma_application_id, pragma_user_version";
 
-// Debian's SQLite by default overwrites what is deleted, which writes each gradient twice.
+// Debian's SQLite by default overwrites what is deleted, which writes each gradient twice. The
+// cache is small, and grows for as long as a transaction needs more.
 constexpr char kWriterSettings[] =
-    "PRAGMA secure_delete = OFF; PRAGMA cache_size = -8192; PRAGMA journal_size_limit = 33554432;"
-    "PRAGMA temp_store = MEMORY";
+    "PRAGMA secure_delete = OFF; PRAGMA cache_size = -2048; PRAGMA cache_spill = OFF;"
+    "PRAGMA journal_size_limit = 33554432; PRAGMA temp_store = MEMORY";
 constexpr char kReaderSettings[] =
     "PRAGMA query_only = ON; PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY";
 

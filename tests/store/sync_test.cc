@@ -103,9 +103,9 @@ TEST_P(SyncTest, NoOtherServerCanWriteDuringACheckpoint) {
   on_sync = &try_to_write;
   Open();
   EXPECT_EQ(checkpoints, 1);
-  Tell(uid, 1, 80, 30'000);
+  Tell(uid, 1, 140, 30'000);
   EXPECT_EQ(checkpoints, 2);
-  Tell(uid, 81, 88, kLarge);
+  Tell(uid, 141, 148, kLarge);
   EXPECT_GE(checkpoints, 3);
   on_sync = nullptr;
 }
