@@ -23,6 +23,7 @@ add_library(graalopt_solver STATIC
   internal/quasi_newton/kernels.cc
   internal/quasi_newton/model_minimizer.cc
   internal/quasi_newton/quasi_newton_method.cc
+  internal/quasi_newton/reach.cc
   internal/referee.cc
   internal/rescaler.cc
   internal/setup.cc

@@ -27,13 +27,6 @@ double Misfit(const DiagonalFit& fit, double bend) {
   return (fit.step_term / bend) * (fit.change_term / bend);
 }
 
-// The usual factor, <s, y> / <y, h y>, follows the stiffest directions, which the corrections cover
-// anyway. This one lies a quarter of the way, in logarithms, to the factor that follows the
-// softest.
-double Factor(const DiagonalFit& fit, double bend, bool first) {
-  return bend / fit.change_term * (first ? 1 : std::sqrt(std::sqrt(Misfit(fit, bend))));
-}
-
 }  // namespace
 
 InverseHessian::InverseHessian(Context& context, size_t capacity)
@@ -64,20 +57,30 @@ void InverseHessian::Learn(const Point& from, const Point& to, double weight) {
   Subtract(to.x, from.x, 1, correction.step);
   Subtract(to.gradient, from.gradient, weight, correction.change);
   correction.bend = Dot(correction.step, correction.change);
-  Conjugate(correction);
+  const bool conjugated = Conjugate(correction);
   if (!IsUsable(correction.bend)) return;
-  LearnDiagonal(correction);
+  LearnDiagonal(correction, conjugated);
   if (size() == capacity_) corrections_.erase(corrections_.begin());
   corrections_.push_back(std::move(correction));
+  Restrict({});
+}
+
+void InverseHessian::Soften(double factor) {
+  for (Correction& correction : corrections_) {
+    Rescale(1 / factor, correction.change);
+    correction.bend /= factor;
+  }
+  Rescale(factor, uniform_);
+  Rescale(factor, learned_);
   Restrict({});
 }
 
 // On a quadratic, a step less its part along the one before is the step that exact line searches
 // would have taken, and its update keeps H y = s for all earlier steps. So the method gains what
 // conjugate gradients gain, at one evaluation a step. The two cross products agree only if f is
-// near enough to a quadratic over both steps.
-void InverseHessian::Conjugate(Correction& correction) const {
-  if (corrections_.empty()) return;
+// near enough to a quadratic over both steps. Returns whether they do.
+bool InverseHessian::Conjugate(Correction& correction) const {
+  if (corrections_.empty()) return false;
   const Correction& earlier = corrections_.back();
   const double forward = Dot(correction.step, earlier.change) / earlier.bend;
   const double backward = Dot(correction.change, earlier.step) / earlier.bend;
@@ -85,18 +88,30 @@ void InverseHessian::Conjugate(Correction& correction) const {
   const bool quadratic =
       forward * backward > 0 && bend > 1e-4 * correction.bend &&
       std::abs(forward - backward) < kLargestAsymmetry * std::sqrt(bend / earlier.bend);
-  if (!quadratic) return;
+  if (!quadratic) return false;
   Add(correction.step, -forward, earlier.step, correction.step);
   correction.bend = AddAndDot(correction.change, -forward, earlier.change, {}, correction.step,
                               correction.change);
+  return true;
 }
 
-void InverseHessian::LearnDiagonal(const Correction& correction) {
+// What to multiply a diagonal h by. The usual factor, <s, y> / <y, h y>, follows the stiffest
+// directions, which the corrections cover anyway. This one lies an eighth of the way, in
+// logarithms, to the factor that follows the softest; or half, where conjugacy makes up for too
+// long a step.
+double InverseHessian::Factor(const DiagonalFit& fit, double bend, bool conjugated) const {
+  const double usual = bend / fit.change_term;
+  if (corrections_.empty()) return usual;
+  const double halfway = std::sqrt(Misfit(fit, bend));
+  return usual * (conjugated && size() < capacity_ ? halfway : std::sqrt(std::sqrt(halfway)));
+}
+
+void InverseHessian::LearnDiagonal(const Correction& correction, bool conjugated) {
   const auto& [step, change, bend] = correction;
   const DiagonalFit uniform = FitDiagonal(uniform_, step, change);
   const DiagonalFit learned = FitDiagonal(learned_, step, change);
-  const double uniform_factor = Factor(uniform, bend, corrections_.empty());
-  const double learned_factor = Factor(learned, bend, corrections_.empty());
+  const double uniform_factor = Factor(uniform, bend, conjugated);
+  const double learned_factor = Factor(learned, bend, conjugated);
   const double advantage =
       2 - 4 * Misfit(learned, bend) / (Misfit(uniform, bend) + Misfit(learned, bend));
   if (!IsUsable(uniform_factor) || !IsUsable(learned_factor) || !std::isfinite(advantage)) return;

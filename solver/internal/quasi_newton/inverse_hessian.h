@@ -10,6 +10,7 @@
 #include "solver/internal/archive.h"
 #include "solver/internal/method.h"
 #include "solver/internal/point.h"
+#include "solver/internal/quasi_newton/kernels.h"
 #include "solver/internal/vector.h"
 
 namespace graalopt::internal::quasi_newton {
@@ -27,6 +28,9 @@ class InverseHessian {
   // Remembers the step between two points in place of the oldest, with its gradient change
   // multiplied by `weight`. Ignores a step that shows no positive curvature.
   void Learn(const Point& from, const Point& to, double weight);
+
+  // Multiplies H by a factor.
+  void Soften(double factor);
 
   // Writes H v to another vector.
   void Multiply(const Vector& v, Vector& result);
@@ -64,8 +68,9 @@ class InverseHessian {
     double weight;
   };
 
-  void Conjugate(Correction& correction) const;
-  void LearnDiagonal(const Correction& correction);
+  bool Conjugate(Correction& correction) const;
+  double Factor(const DiagonalFit& fit, double bend, bool conjugated) const;
+  void LearnDiagonal(const Correction& correction, bool conjugated);
 
   Context& context_;
   const size_t capacity_;

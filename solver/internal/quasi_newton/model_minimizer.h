@@ -4,7 +4,8 @@
 // With bounds or L1 it works on one face, where no variable changes sign and those that F presses
 // against a bound or against zero are held. The move is then d = -H (g + multipliers), and
 // conjugate gradients find the multipliers that keep the held variables in place. Variables that
-// the move takes off the face are held at its edge, and the others solved for again.
+// the move takes off the face are held at its edge, and the others solved for again. Those that the
+// multipliers then show to be held in vain are released, which leads to the next face.
 
 #ifndef GRAALOPT_SOLVER_INTERNAL_QUASI_NEWTON_MODEL_MINIMIZER_H_
 #define GRAALOPT_SOLVER_INTERNAL_QUASI_NEWTON_MODEL_MINIMIZER_H_

@@ -15,9 +15,8 @@ constexpr double kLargestMissRate = 0.7;
 constexpr int64_t kFirstTurn = 32;
 constexpr int64_t kLongestTurn = 4096;
 
-// The flattest direction met is seldom the flattest there is.
-constexpr double kReachMargin = 10;
-constexpr double kUnsettledMargin = 1e8;
+constexpr double kFadingCurvature = 0.8;
+constexpr double kLargestMissRateToGrow = 0.03;  // Ten steps after a single miss.
 
 // Where along a step that went uphill the minimum lies, as a share of the step: by the cubic
 // through both values and slopes, drawn towards the parabola where that lies nearer.
@@ -31,6 +30,15 @@ double InterpolateMinimum(double slope, double rise, double bend) {
   return by_cubic < by_parabola ? by_cubic : 0.5 * (by_cubic + by_parabola);
 }
 
+// The curvature at the end of a step over its mean, if the slope fades exponentially to this share.
+// The logarithm is taken by square roots, since libm's last bit may depend on the processor.
+double ExponentialEndCurvatureRatio(double slope_left) {
+  constexpr int kRoots = 8;
+  double root = slope_left;
+  for (int k = 0; k < kRoots; ++k) root = std::sqrt(root);
+  return (1 << kRoots) * (1 / root - 1) * slope_left / (1 - slope_left);
+}
+
 }  // namespace
 
 size_t QuasiNewtonMethod::DefaultMemory(size_t dimension) {
@@ -38,7 +46,7 @@ size_t QuasiNewtonMethod::DefaultMemory(size_t dimension) {
 }
 
 size_t QuasiNewtonMethod::ExtraVectors(size_t memory, bool composite) {
-  return 2 * memory + (composite ? 16 : 9);
+  return 2 * memory + (composite ? 20 : 9);
 }
 
 QuasiNewtonMethod::QuasiNewtonMethod(Context& context, double initial_step, size_t memory)
@@ -46,7 +54,8 @@ QuasiNewtonMethod::QuasiNewtonMethod(Context& context, double initial_step, size
       initial_step_(initial_step),
       inverse_hessian_(context, memory),
       minimizer_(context, inverse_hessian_),
-      fallback_(context, /*initial_step=*/0) {}
+      fallback_(context, /*initial_step=*/0),
+      reach_(context) {}
 
 void QuasiNewtonMethod::Start() {
   const bool first = report_.step_size == 0;
@@ -54,17 +63,18 @@ void QuasiNewtonMethod::Start() {
   StartAfresh(first ? initial_step_ : 0);
 }
 
-// A step size of 0 moves no variable by more than 1, unless x is so large that 1 is lost in it.
+// A step size of 0 gives a step of length 1, unless x is so large that 1 is lost in it.
 void QuasiNewtonMethod::StartAfresh(double step_size) {
   const Point& best = context_.best;
   turn_left_ = 0;
   misses_ = 0;
   miss_rate_ = 0;
   stretch_ = 1;
-  radius_ = kInfinity;
-  if (step_size == 0) step_size = std::max(1.0, 1e-3 * best.size) / best.scaled_residual;
+  radius_ = step_size == 0 ? std::max(1.0, 1e-3 * best.size) : kInfinity;
+  if (step_size == 0) step_size = radius_ / best.scaled_residual;
   report_.step_size = std::clamp(step_size, kSmallestStep, kLargestStep);
   inverse_hessian_.Reset(report_.step_size);
+  reach_.NoteReset();
   Propose();
 }
 
@@ -93,7 +103,7 @@ void QuasiNewtonMethod::Tell(const Outcome& outcome) {
   if (handed_over()) {
     const MethodReport before = fallback_.report();
     fallback_.Tell(outcome);
-    return FollowFallback(before);
+    return FollowFallback(before, outcome.improved ? outcome.pair.distance : 0);
   }
   const Pair& pair = outcome.pair;
   if (pair.distance > 0) report_.curvature = pair.gradient_change / pair.distance;
@@ -104,7 +114,7 @@ void QuasiNewtonMethod::Fail() {
   if (handed_over()) {
     const MethodReport before = fallback_.report();
     fallback_.Fail();
-    return FollowFallback(before);
+    return FollowFallback(before, /*moved=*/0);
   }
   if (Stalled(/*gained=*/false)) return HandOver();
   Shorten(misses_ > 2 ? 0.05 : 0.25);
@@ -115,18 +125,39 @@ void QuasiNewtonMethod::Accept(const Outcome& outcome) {
   const double fall = -(pair.start_slope + pair.penalty_change);
   ++report_.iterations;
   WatchConvexity(outcome.point);
-  radius_ = (misses_ > 0 ? 4 : 100) * distance_;
+  radius_ = (misses_ > 0 ? 2 : 100) * distance_;
   Stalled(/*gained=*/true);
   double inverse_curvature = report_.step_size;
   if (pair.bend() > 1e-10 * fall) {
     inverse_curvature = std::max(inverse_curvature, pair.distance / pair.bend() * pair.distance);
-    inverse_hessian_.Learn(base_, outcome.point, std::clamp(EndCurvatureRatio(pair), 0.5, 2.0));
-    stretch_ = 1;
+    LearnCurvature(outcome);
   } else {
     stretch_ = std::min(4 * stretch_, kLargestStep);
   }
-  UpdateReach(inverse_curvature, outcome.point);
+  reach_.NoteStep(base_, pair.distance, inverse_curvature);
+  report_.reach = reach_.value();
   Propose();
+}
+
+// Down an exponential or a high power the curvature fades with the slope, and a model that lags
+// behind gains only a constant factor a step. So where a step fell short for that reason, the whole
+// model is softened and the next steps grow.
+void QuasiNewtonMethod::LearnCurvature(const Outcome& outcome) {
+  const Pair& pair = outcome.pair;
+  const double ratio = EndCurvatureRatio(pair);
+  const double slope_left = pair.end_slope / pair.start_slope;
+  const bool fell_short =
+      pair.end_slope + pair.penalty_change < 0 && slope_left > 0 && slope_left < 1;
+  double weight = std::clamp(ratio, 0.5, 2.0);
+  if (fell_short && ratio < kFadingCurvature && miss_rate_ < kLargestMissRateToGrow) {
+    weight = std::min(weight, ExponentialEndCurvatureRatio(slope_left));
+    inverse_hessian_.Soften(1 / std::sqrt(slope_left));
+    stretch_ = std::min(1.25 * stretch_, 6.0);
+    radius_ = std::min(radius_, 3 * distance_);
+  } else {
+    stretch_ = 1;
+  }
+  inverse_hessian_.Learn(base_, outcome.point, weight);
 }
 
 void QuasiNewtonMethod::Reject(const Outcome& outcome) {
@@ -145,15 +176,6 @@ void QuasiNewtonMethod::Reject(const Outcome& outcome) {
                                           pair.Rise(ValueNoise(pair)), pair.bend());
   const double least = informed && !quadratic ? 0.1 : 1e-3;
   Shorten(share > least ? std::min(share, 0.5) : least);
-}
-
-// A flat direction shows only when the stiff ones are solved, and then over several steps. So while
-// the residual plunges or the steps lengthen, which is soon over, the reach is taken as unknown.
-void QuasiNewtonMethod::UpdateReach(double inverse_curvature, const Point& point) {
-  const double reach = std::min(kReachMargin * inverse_curvature, kLargestStep);
-  const bool unsettled = reach > 2 * reach_ || 4 * point.scaled_residual < base_.scaled_residual;
-  reach_ = std::max(reach_, reach);
-  report_.reach = unsettled ? kUnsettledMargin * reach_ : reach_;
 }
 
 // Steps along a curved valley each see a convex f. Only points further apart show that it is not.
@@ -179,7 +201,8 @@ double QuasiNewtonMethod::EndCurvatureRatio(const Pair& pair) const {
 
 // Counts an evaluation, and returns whether the steps have stopped gaining.
 bool QuasiNewtonMethod::Stalled(bool gained) {
-  report_.reach = reach_;
+  if (!gained) reach_.NoteMiss();
+  report_.reach = reach_.value();
   misses_ = gained ? 0 : misses_ + 1;
   miss_rate_ += 0.05 * ((gained ? 0 : 1) - miss_rate_);
   return misses_ >= kMostMisses || miss_rate_ > kLargestMissRate;
@@ -189,25 +212,30 @@ void QuasiNewtonMethod::HandOver() {
   inverse_hessian_.Release();
   base_ = {};
   query_ = {};
-  turn_left_ = turn_length_ = std::clamp(2 * turn_length_, kFirstTurn, kLongestTurn);
+  turn_left_ = turn_length_ = std::max(turn_length_, kFirstTurn);
+  turn_start_total_ = context_.best.total();
   ++report_.restarts;
   fallback_.Start();
   report_.step_size = fallback_.report().step_size;
 }
 
-// A turn ends with the first epoch that ends in its second half.
-void QuasiNewtonMethod::FollowFallback(const MethodReport& before) {
+// A turn ends with the first epoch that ends in its second half. If it gained, the next is longer.
+void QuasiNewtonMethod::FollowFallback(const MethodReport& before, double moved) {
   const MethodReport& after = fallback_.report();
   report_.iterations += after.iterations - before.iterations;
   report_.restarts += after.restarts - before.restarts;
   report_.step_size = after.step_size;
   report_.curvature = after.curvature;
-  report_.reach = reach_ = std::max(reach_, after.reach);
+  reach_.NoteFallback(after.reach, moved);
+  report_.reach = reach_.value();
   report_.plane_weight = after.plane_weight;
   const bool epoch_ended = after.restarts > before.restarts;
   if (--turn_left_ > (epoch_ended ? turn_length_ / 2 : 0)) return;
   if (!epoch_ended) ++report_.restarts;
   report_.plane_weight = 0;
+  const bool gained =
+      context_.best.total() < turn_start_total_ - 2 * context_.evidence.value_noise();
+  if (gained) turn_length_ = std::min(2 * turn_length_, kLongestTurn);
   StartAfresh(after.step_size);
 }
 
@@ -227,6 +255,7 @@ void QuasiNewtonMethod::Visit(Archive& archive) {
   archive("reach", reach_);
   archive("turn_length", turn_length_);
   archive("turn_left", turn_left_);
+  archive("turn_start_total", turn_start_total_);
 }
 
 }  // namespace graalopt::internal

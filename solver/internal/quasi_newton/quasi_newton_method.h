@@ -12,6 +12,7 @@
 #include "solver/internal/quasi_newton/inverse_hessian.h"
 #include "solver/internal/quasi_newton/kernels.h"
 #include "solver/internal/quasi_newton/model_minimizer.h"
+#include "solver/internal/quasi_newton/reach.h"
 
 namespace graalopt::internal {
 
@@ -23,7 +24,7 @@ class QuasiNewtonMethod final : public Method {
   // The most vectors that it holds beyond those of a session with the default method.
   static size_t ExtraVectors(size_t memory, bool composite);
 
-  // With an initial_step of 0, the first step moves each variable by at most 1.
+  // With an initial_step of 0, the first step has length 1, scaled.
   QuasiNewtonMethod(Context& context, double initial_step, size_t memory);
 
   void Start() override;
@@ -41,21 +42,22 @@ class QuasiNewtonMethod final : public Method {
   void Propose();
   void Shorten(double share);
   void Accept(const Outcome& outcome);
+  void LearnCurvature(const Outcome& outcome);
   void Reject(const Outcome& outcome);
-  void UpdateReach(double inverse_curvature, const Point& point);
   void WatchConvexity(const Point& point);
   double ValueNoise(const Pair& pair) const;
   double EndCurvatureRatio(const Pair& pair) const;
   bool Stalled(bool gained);
 
   void HandOver();
-  void FollowFallback(const MethodReport& before);
+  void FollowFallback(const MethodReport& before, double moved);
 
   Context& context_;
   const double initial_step_;
   quasi_newton::InverseHessian inverse_hessian_;
   quasi_newton::ModelMinimizer minimizer_;
   GraalMethod fallback_;
+  quasi_newton::Reach reach_;
   MethodReport report_;
 
   Point base_;
@@ -63,13 +65,13 @@ class QuasiNewtonMethod final : public Method {
   Vector query_;
   double distance_ = 0;  // From base_ to query_, scaled.
   double radius_ = 0;    // The longest step to propose.
-  double stretch_ = 1;   // Lengthens steps while f shows no positive curvature.
+  double stretch_ = 1;   // Lengthens steps while f shows no curvature, or a fading one.
   int misses_ = 0;       // Evaluations since the last that gained.
   double miss_rate_ = 0;
-  double reach_ = 0;  // As reported once the run has settled.
 
-  int64_t turn_length_ = 0;  // Of the default method's last turn, in evaluations.
+  int64_t turn_length_ = 0;  // Of the default method's turns, in evaluations.
   int64_t turn_left_ = 0;
+  double turn_start_total_ = 0;
 };
 
 }  // namespace graalopt::internal
