@@ -51,9 +51,26 @@ void Audit::Finish() {
   center_ = {};
 }
 
-void Audit::Tell(const Pair& pair) {
+void Audit::Tell(const Point& point, const Pair& pair) {
   failures_ = 0;
-  findings_.mismatch ? TellPart(TrapezoidError(pair)) : TellRung(pair);
+  if (findings_.mismatch) return TellPart(TrapezoidError(pair));
+  findings_.least_error = LeastError(point, pair);
+  TellRung(pair);
+}
+
+// |g_i| <= |row i of the Hessian| |x - x*|, and the probe changes g_i by about that row's norm
+// times the move of a typical entry. It may by chance change it far less, hence the margin.
+double Audit::LeastError(const Point& point, const Pair& pair) const {
+  constexpr double kMargin = 0.01;
+  const Domain& domain = context_.domain;
+  double ratio = 0;
+  for (size_t i = 0; i < domain.dimension; ++i) {
+    const double slope = center_.gradient[i];
+    const double least = std::abs(domain.LeastSubgradient(i, center_.x[i], slope));
+    const double change = std::abs(point.gradient[i] - slope) + RoundingNoise(std::abs(slope));
+    if (least > ratio * change) ratio = least / change;
+  }
+  return kMargin * ratio * pair.distance / static_cast<double>(domain.dimension);
 }
 
 // A failure may be chance, so the same side gets a second try before the other side gets two.
@@ -176,6 +193,7 @@ void AuditFindings::Visit(Archive& archive) {
   archive("value_noise", value_noise);
   archive("roughness", roughness);
   archive("reach", reach);
+  archive("least_error", least_error);
   archive("coordinate", coordinate);
   archive("told_derivative", told_derivative);
   archive("measured_derivative", measured_derivative);

@@ -27,6 +27,9 @@ struct AuditFindings {
   // |step| / |gradient change| over the longest probe, which is at most the inverse of the least
   // curvature.
   double reach = 0;
+  // How far off the minimizer must lie, going by the entry of the gradient that the longest probe
+  // changed least for its size. It exposes a variable on which f hardly depends.
+  double least_error = 0;
   // Only from a strict audit that found a mismatch: the worst coordinate, if it could be found.
   int64_t coordinate = -1;
   double told_derivative = 0;
@@ -46,7 +49,7 @@ class Audit {
   bool running() const { return !query_.empty(); }
   const Vector& query() const { return query_; }
   const Point& anchor() const { return center_; }
-  void Tell(const Pair& pair);
+  void Tell(const Point& point, const Pair& pair);
   void Fail();
 
   // Complete once the audit is no longer running.
@@ -59,6 +62,7 @@ class Audit {
   void Ask(size_t begin, size_t end);
   void Finish();
 
+  double LeastError(const Point& point, const Pair& pair) const;
   void TellRung(const Pair& pair);
   void NoteRoughness(const Pair& pair, bool wide);
   void Climb(double factor, const Pair& pair);

@@ -29,7 +29,8 @@ double EstimateError(const Context& context, const MethodReport& report,
   const double stiffness = context.evidence.stiffness();
   if (stiffness == 0 && findings.reach == 0) return kInfinity;
   const double reach = std::max({report.reach, findings.reach, stiffness > 0 ? 1 / stiffness : 0});
-  return reach * std::max(residual, findings.roughness);
+  const double error = reach * std::max(residual, findings.roughness);
+  return findings.center == context.best.number ? std::max(error, findings.least_error) : error;
 }
 
 bool IsRoughlyConverged(const Context& context, double error, double tolerance) {
@@ -74,7 +75,8 @@ void StallWatch::Observe(int64_t evaluation, const Context& context, const Metho
   const Point& best = context.best;
   if (report.restarts != std::exchange(restarts_, report.restarts)) last_restart_ = evaluation;
   if (best.number != evaluation) return;
-  last_best_ = evaluation;
+  const bool in_epoch = report.plane_weight > 0;
+  if (in_epoch && evaluation - last_restart_ > Wait() / 2) last_steady_ = evaluation;
   least_residual_ = std::min(least_residual_, best.scaled_residual);
   if (best.total() < value_ - LeastProgress(context)) {
     value_ = best.total();
@@ -91,18 +93,19 @@ void StallWatch::Observe(int64_t evaluation, const Context& context, const Metho
   }
 }
 
+int64_t StallWatch::Wait() const { return std::min(40 + last_progress_ / 2, kLongestWait); }
+
 bool StallWatch::Stalled(int64_t evaluation, bool nearly_done) const {
   const int64_t idle = evaluation - last_progress_;
   if (nearly_done) return idle > std::min(10 + last_progress_ / 4, kLongestWait);
-  const int64_t wait = std::min(40 + last_progress_ / 2, kLongestWait);
-  // An epoch gains little while it gathers speed, but unlike a stalled run it does so steadily.
-  const bool steady = evaluation - last_restart_ > wait / 2 && evaluation - last_best_ < wait / 2;
-  return idle > (steady ? 8 * wait : wait);
+  // A long epoch gains little while it gathers speed, but unlike a stalled run it gains steadily.
+  const bool steady = evaluation - last_steady_ < Wait() / 2;
+  return idle > (steady ? 8 : 1) * Wait();
 }
 
 void StallWatch::Visit(Archive& archive) {
   archive("last_progress", last_progress_);
-  archive("last_best", last_best_);
+  archive("last_steady", last_steady_);
   archive("last_restart", last_restart_);
   archive("restarts", restarts_);
   archive("value", value_);

@@ -141,7 +141,7 @@ void Driver::AcceptStart(const Point& point) {
 }
 
 void Driver::AcceptProbe(const Point& point, const Pair& pair) {
-  audit_.Tell(pair);
+  audit_.Tell(point, pair);
   // A probe is a step in no good direction, so only a clear gain makes it the best point.
   const double noise = std::max(context_.evidence.value_noise(), 2 * audit_.findings().value_noise);
   if (point.total() < context_.best.total() - noise) {

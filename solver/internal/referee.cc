@@ -10,6 +10,8 @@ namespace {
 // A start at least this high, with nothing changing around it, is taken for a stand-in value.
 constexpr double kLeastFlatStandIn = 1e6;
 
+constexpr int64_t kLeastFailuresAtEdge = 10;
+
 }  // namespace
 
 void Referee::SetRules(const v1::StoppingRules& rules) {
@@ -79,7 +81,7 @@ Referee::Order Referee::Review() {
       snapped_ = true;
       return Order::kSnap;
     }
-    return OrderAudit(Purpose::kConfirmation);
+    if (run_.evaluations >= next_confirmation_) return OrderAudit(Purpose::kConfirmation);
   }
   if (context.evidence.suspicious()) return OrderAudit(Purpose::kSuspicion);
   return ReviewStall();
@@ -93,6 +95,11 @@ Referee::Order Referee::ReviewStall() {
   const bool nearly_done =
       uses_default_rule() && IsRoughlyConverged(context, estimated_error(), point_tolerance());
   if (!stall_.Stalled(run_.evaluations, nearly_done)) return Order::kGoOn;
+  // An entry a hair off its bound or its zero keeps the residual large, at no cost in value.
+  if (context.domain.composite() && !nearly_done && stall_snap_ <= stall_.last_progress()) {
+    stall_snap_ = run_.evaluations;
+    return Order::kSnap;
+  }
   // A kink or a run of failures can shrink the step for good, so try afresh while that helps.
   const double value = context.best.total();
   if (!nearly_done && value < shaken_value_ - 10 * stall_.LeastProgress(context)) {
@@ -104,7 +111,8 @@ Referee::Order Referee::ReviewStall() {
 
   if (IsRunningOff(context, run_.report, /*stalled=*/true)) {
     diagnosis_ = Ending::kUnbounded;
-  } else if (run_.failures.latest() > stall_.last_progress() && findings_.value_noise == 0) {
+  } else if (run_.failures.count() >= kLeastFailuresAtEdge &&
+             run_.failures.latest() > stall_.last_progress() && findings_.value_noise == 0) {
     diagnosis_ = Ending::kEdgeOfDomain;
   } else {
     diagnosis_ = Ending::kStalled;
@@ -126,6 +134,9 @@ void Referee::NoteAudit(const AuditFindings& findings) {
   // If a probe has become the best point, the findings are not about it.
   if (best.number != findings.center) return;
   audited_ = best.number;
+  if (purpose == Purpose::kConfirmation && MetTolerance() == Ending::kNone) {
+    next_confirmation_ = run_.evaluations + 8 + run_.evaluations / 4;
+  }
   if (purpose == Purpose::kStall) exhausted_ = best.number;
   if (best.number > 1 || purpose != Purpose::kConfirmation) return;
   if (findings.probes == 0) {
@@ -162,6 +173,8 @@ void Referee::Visit(Archive& archive) {
   archive("audited", audited_);
   archive("exhausted", exhausted_);
   archive("shaken_value", shaken_value_);
+  archive("next_confirmation", next_confirmation_);
+  archive("stall_snap", stall_snap_);
   archive("snapped", snapped_);
   archive("stopped", stopped_);
   archive("diagnosis", diagnosis_);

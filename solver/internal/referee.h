@@ -76,9 +76,11 @@ class Referee {
   v1::StoppingRules rules_;
   StallWatch stall_;
   Purpose purpose_ = Purpose::kSuspicion;
-  AuditFindings findings_;  // Of the last audit that was more than a suspicion.
-  int64_t audited_ = 0;     // The number of the point that they are about.
-  int64_t exhausted_ = 0;   // The number of the point on which the run could not improve.
+  AuditFindings findings_;         // Of the last audit that was more than a suspicion.
+  int64_t audited_ = 0;            // The number of the point that they are about.
+  int64_t exhausted_ = 0;          // The number of the point on which the run could not improve.
+  int64_t next_confirmation_ = 0;  // After one has failed, the run gets this long to improve.
+  int64_t stall_snap_ = 0;         // The evaluation at which a stall was last met with a snap.
   double shaken_value_ = kInfinity;
   bool snapped_ = false;
   bool stopped_ = false;
