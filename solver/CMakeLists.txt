@@ -27,6 +27,7 @@ add_library(graalopt_solver STATIC
   internal/referee.cc
   internal/rescaler.cc
   internal/setup.cc
+  internal/slack.cc
   internal/snapshot.cc
   internal/vector.cc)
 target_include_directories(graalopt_solver PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)

@@ -74,7 +74,9 @@ double StallWatch::LeastProgress(const Context& context) const {
 void StallWatch::Observe(int64_t evaluation, const Context& context, const MethodReport& report) {
   const Point& best = context.best;
   if (report.restarts != std::exchange(restarts_, report.restarts)) last_restart_ = evaluation;
+  if (report.closing_in) last_progress_ = evaluation;
   if (best.number != evaluation) return;
+  last_best_ = evaluation;
   const bool in_epoch = report.plane_weight > 0;
   if (in_epoch && evaluation - last_restart_ > Wait() / 2) last_steady_ = evaluation;
   least_residual_ = std::min(least_residual_, best.scaled_residual);
@@ -98,6 +100,7 @@ int64_t StallWatch::Wait() const { return std::min(40 + last_progress_ / 2, kLon
 bool StallWatch::Stalled(int64_t evaluation, bool nearly_done) const {
   const int64_t idle = evaluation - last_progress_;
   if (nearly_done) return idle > std::min(10 + last_progress_ / 4, kLongestWait);
+  if (std::min(idle, evaluation - last_best_) > 100 + last_progress_ / 20) return true;
   // A long epoch gains little while it gathers speed, but unlike a stalled run it gains steadily.
   const bool steady = evaluation - last_steady_ < Wait() / 2;
   return idle > (steady ? 8 : 1) * Wait();
@@ -105,6 +108,7 @@ bool StallWatch::Stalled(int64_t evaluation, bool nearly_done) const {
 
 void StallWatch::Visit(Archive& archive) {
   archive("last_progress", last_progress_);
+  archive("last_best", last_best_);
   archive("last_steady", last_steady_);
   archive("last_restart", last_restart_);
   archive("restarts", restarts_);

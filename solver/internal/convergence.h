@@ -51,6 +51,7 @@ class StallWatch {
   int64_t Wait() const;
 
   int64_t last_progress_ = 0;
+  int64_t last_best_ = 0;
   int64_t last_steady_ = 0;  // The last gain late in a long epoch.
   int64_t last_restart_ = 0;
   int64_t restarts_ = 0;

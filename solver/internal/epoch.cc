@@ -72,19 +72,21 @@ bool Epoch::Step(const Domain& domain) {
   return std::isfinite(squared_travel_);
 }
 
-bool Epoch::Tell(const Point& point, const Pair& pair) {
-  const double noise = context_.evidence.value_noise();
+bool Epoch::Tell(const Point& point, const Pair& pair, double slack) {
+  const auto estimate = [&](double divergence) {
+    const double measured =
+        InverseCurvature(pair, divergence, context_.evidence.value_noise(), distrust_values_);
+    return slack > 0 ? measured + pair.InverseCurvature(momentum_ * slack) : measured;
+  };
   if (asking_averaged_) {
-    inverse_curvature_ =
-        InverseCurvature(pair, pair.value_change - pair.start_slope, noise, distrust_values_);
+    inverse_curvature_ = estimate(pair.value_change - pair.start_slope);
     averaged_ = point;
     lookahead_ = {};
     next_averaged_ = {};
     asking_averaged_ = false;
     return false;
   }
-  const double second =
-      InverseCurvature(pair, pair.end_slope - pair.value_change, noise, distrust_values_);
+  const double second = estimate(pair.end_slope - pair.value_change);
   // With beta = 1 the first pair is one point twice, whose Lambda is infinite.
   inverse_curvature_ = coupling_ == 1 ? second : std::min(inverse_curvature_, second);
   lookahead_ = point;
@@ -101,10 +103,10 @@ bool Epoch::Tell(const Point& point, const Pair& pair) {
   return true;
 }
 
-bool Epoch::GuaranteeHolds() const {
+bool Epoch::GuaranteeHolds(double slack) const {
   const Point& best = context_.best;
   const double change = (best.value - origin_value_) + (best.penalty - origin_penalty_);
-  const double excess = step_size_sum_ * change - plane_sum_ + 0.25 * squared_travel_;
+  const double excess = step_size_sum_ * (change - slack) - plane_sum_ + 0.25 * squared_travel_;
   if (iterations_ < 2 || !(excess > 0)) return true;
   const double value_error = std::max(context_.evidence.value_noise(),
                                       RoundingNoise(std::abs(origin_value_) + origin_penalty_));

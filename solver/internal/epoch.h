@@ -65,14 +65,16 @@ class Epoch {
 
   // Takes the answer to query(), and the pair that leads to it in the epoch's scale. Returns true
   // if that completes an iteration, after which the next query needs Step().
-  bool Tell(const Point& point, const Pair& pair);
+  // `slack`, times the momentum, is added to each Bregman divergence.
+  bool Tell(const Point& point, const Pair& pair, double slack = 0);
 
   // Returns false, and spoils the epoch, if the step overflows.
   bool Step(const Domain& domain);
 
   // Whether H F(best) <= M - |x_k - x_0|^2 / 4 within rounding, M being the step-weighted sum of
   // the planes under F, taken at x_0. For a convex f that proves F(best) - F* <= |x_0 - x*|^2 / H.
-  bool GuaranteeHolds() const;
+  // `slack` is taken off F(best), and so adds to the bound.
+  bool GuaranteeHolds(double slack) const;
 
   int64_t iterations() const { return iterations_; }
   double step_size() const { return step_size_; }

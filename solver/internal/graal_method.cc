@@ -33,8 +33,11 @@ GraalMethod::GraalMethod(Context& context, double initial_step)
 void GraalMethod::Start() {
   const bool first = report_.step_size == 0;
   if (first && initial_step_ > 0) return BeginEpoch(initial_step_);
-  if (!first) ++report_.restarts;
   if (rescaler_.running()) rescaler_.Fail();
+  residual_share_ = 1;
+  NoteReach(0);
+
+  if (!first) ++report_.restarts;
   AskFirstTrial();
 }
 
@@ -52,7 +55,11 @@ void GraalMethod::Tell(const Outcome& told) {
   failing_ = false;
   report_.plane_weight = 0;
   Pair rescaled;
-  if (rescaler_.learned()) rescaled = Compare(rescaler_.domain(), anchor(), told.point);
+  if (rescaler_.learned()) {
+    rescaled = Compare(rescaler_.domain(), anchor(), told.point);
+    if (told.improved) residual_share_ = rescaler_.ResidualShare(told.point);
+    NoteReach(0);
+  }
   const Outcome outcome = {told.point, rescaler_.learned() ? rescaled : told.pair, told.improved,
                            told.gain};
   switch (phase_) {
@@ -71,6 +78,7 @@ void GraalMethod::Tell(const Outcome& told) {
 }
 
 void GraalMethod::Fail() {
+  report_.closing_in = false;
   if (phase_ == Phase::kSurvey) {
     rescaler_.Fail();
     return EndSurvey();
@@ -160,25 +168,36 @@ void GraalMethod::Restart() {
   BeginEpoch(RestartStep());
 }
 
+void GraalMethod::RestartWithSlack() {
+  const double residual = context_.best.scaled_residual;
+  if (slack_.value() == 0 || residual == 0) return Restart();
+  ++report_.restarts;
+  BeginEpoch(0.1 * slack_.value() / residual / residual);
+}
+
 void GraalMethod::TellEpoch(const Outcome& outcome) {
   later_gain_ += outcome.gain;
   recent_gain_ += outcome.gain;
-  if (!epoch_.Tell(outcome.point, outcome.pair)) return;
+  if (!epoch_.Tell(outcome.point, outcome.pair, slack_.value())) return;
   ++report_.iterations;
   NoteInverseCurvature(epoch_.inverse_curvature());
   report_.step_size = report_.plane_weight = epoch_.step_size();
   NoteReach(epoch_.step_size_sum());
 
+  const bool slack_changed = slack_.Observe(context_, epoch_.inverse_curvature());
+  const bool smooth = slack_.value() == 0;
+  report_.closing_in = slack_.IsCoarse(context_);
+  if (slack_changed) return RestartWithSlack();
   const Pair& pair = outcome.pair;
   const bool overshot = pair.end_slope + pair.penalty_change > 0;
-  if (overshot && !outcome.improved) return Restart();
+  if (smooth && overshot && !outcome.improved) return Restart();
   if (!epoch_.Step(rescaler_.domain())) return Fail();
-  if (!epoch_.GuaranteeHolds()) {
-    // The proven constants promise nothing either once f is known not to be convex.
-    if (!context_.evidence.not_convex()) ++failed_checks_;
+  if (!epoch_.GuaranteeHolds(slack_.value())) {
+    // The proven constants promise nothing either once f is known not to be convex, or smooth.
+    if (smooth && !context_.evidence.not_convex()) ++failed_checks_;
     return Restart();
   }
-  if (!AskSurvey() && !AskLeap()) AskPolish();
+  if (smooth && !AskSurvey() && !AskLeap()) AskPolish();
 }
 
 void GraalMethod::ResumeEpoch() {
@@ -248,16 +267,18 @@ bool GraalMethod::AskSurvey() {
 
 void GraalMethod::EndSurvey() {
   if (!rescaler_.changed()) return ResumeEpoch();
+  earlier_reach_ = report_.reach;
   scale_reach_ = 0;
+  residual_share_ = rescaler_.ResidualShare(context_.best);
   survey_condition_ = 3 * kFirstSurveyCondition;
   ++report_.restarts;
   AskFirstTrial();
 }
 
-// A learned scale only shrinks variables, so a reach in it is at least the reach in the user's.
+// A learned scale only shrinks variables, so an error in it is at least the error in the user's.
 void GraalMethod::NoteReach(double reach) {
   scale_reach_ = std::max(scale_reach_, reach);
-  report_.reach = std::max(report_.reach, reach);
+  report_.reach = std::max(earlier_reach_, scale_reach_ * residual_share_);
 }
 
 void GraalMethod::NoteInverseCurvature(double inverse_curvature) {
@@ -273,6 +294,7 @@ double GraalMethod::LeastRecentInverseCurvature() const {
 void GraalMethod::Visit(Archive& archive) {
   archive("epoch", epoch_);
   archive("rescaler", rescaler_);
+  archive("slack", slack_);
   archive("phase", phase_);
   archive("side", side_);
   archive("side_anchor", side_anchor_);
@@ -283,6 +305,8 @@ void GraalMethod::Visit(Archive& archive) {
   archive("failed_checks", failed_checks_);
   archive("recent_inverse_curvatures", recent_inverse_curvatures_);
   archive("scale_reach", scale_reach_);
+  archive("earlier_reach", earlier_reach_);
+  archive("residual_share", residual_share_);
   archive("survey_condition", survey_condition_);
   archive("later_gain", later_gain_);
   archive("earlier_gain", earlier_gain_);

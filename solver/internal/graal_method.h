@@ -15,6 +15,7 @@
 #include "solver/internal/epoch.h"
 #include "solver/internal/method.h"
 #include "solver/internal/rescaler.h"
+#include "solver/internal/slack.h"
 
 namespace graalopt::internal {
 
@@ -34,6 +35,7 @@ class GraalMethod final : public Method {
   // The epoch under way, or null, and the scale that it works in.
   const Epoch* epoch() const { return phase_ == Phase::kEpoch ? &epoch_ : nullptr; }
   const Domain& domain() const { return rescaler_.domain(); }
+  double slack() const { return slack_.value(); }
 
  private:
   enum class Phase : uint8_t { kTrial = 0, kEpoch = 1, kPolish = 2, kLeap = 3, kSurvey = 4 };
@@ -46,6 +48,7 @@ class GraalMethod final : public Method {
 
   void BeginEpoch(double step_size);
   void Restart();
+  void RestartWithSlack();
   void TellEpoch(const Outcome& outcome);
   void ResumeEpoch();
 
@@ -66,6 +69,7 @@ class GraalMethod final : public Method {
   const double initial_step_;
   Epoch epoch_;
   Rescaler rescaler_;
+  Slack slack_;
   Phase phase_ = Phase::kTrial;
   Vector side_;  // The query outside an epoch.
   Point side_anchor_;
@@ -77,8 +81,10 @@ class GraalMethod final : public Method {
   int failed_checks_ = 0;
   std::array<double, 5> recent_inverse_curvatures_;
 
-  double scale_reach_ = 0;   // The reach in the present scale.
-  double survey_condition_;  // The condition number at which the next survey is due.
+  double scale_reach_ = 0;     // The reach in the present scale.
+  double earlier_reach_ = 0;   // The reported reach when that scale was learned.
+  double residual_share_ = 1;  // Rescaler::ResidualShare of the best point.
+  double survey_condition_;    // The condition number at which the next survey is due.
 
   // How far F(best) has fallen since the last test for a polish, since the last for a leap, between
   // the two before, and in the present leap.

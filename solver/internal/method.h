@@ -48,6 +48,8 @@ struct MethodReport {
   // The weight of the latest point's tangent plane in the certified gap's average, which starts
   // anew at each restart. May be 0.
   double plane_weight = 0;
+  // The method is closing in by stages that will end by themselves, so the run is not stalled.
+  bool closing_in = false;
 
   void Visit(Archive& archive) {
     archive("iterations", iterations);
@@ -55,6 +57,7 @@ struct MethodReport {
     archive("step_size", step_size);
     archive("curvature", curvature);
     archive("reach", reach);
+    archive("closing_in", closing_in);
   }
 };
 

@@ -23,6 +23,16 @@ constexpr double kLeastRatio = 1e-12;
 
 }  // namespace
 
+double Rescaler::ResidualShare(const Point& point) const {
+  if (!learned() || point.scaled_residual == 0) return 1;
+  double residual = 0;
+  for (size_t i = 0; i < domain_.dimension; ++i) {
+    const double least = domain_.LeastSubgradient(i, point.x[i], point.gradient[i]);
+    residual = std::max(residual, std::abs(least) * domain_.scale[i]);
+  }
+  return residual / point.scaled_residual;
+}
+
 void Rescaler::Begin() {
   center_ = context_.best;
   rounds_ = 0;

@@ -22,6 +22,9 @@ class Rescaler {
   const Domain& domain() const { return learned() ? domain_ : context_.domain; }
   bool learned() const { return domain_.scaled(); }
 
+  // The scaled residual of a point in the learned scale, over that in the user's. At most 1.
+  double ResidualShare(const Point& point) const;
+
   // Starts a survey at the best point.
   void Begin();
 
