@@ -29,7 +29,12 @@ double EstimateError(const Context& context, const MethodReport& report,
   const double stiffness = context.evidence.stiffness();
   if (stiffness == 0 && findings.reach == 0) return kInfinity;
   const double reach = std::max({report.reach, findings.reach, stiffness > 0 ? 1 / stiffness : 0});
-  const double error = reach * std::max(residual, findings.roughness);
+  double error = reach * std::max(residual, findings.roughness);
+  // Steps of this reach would have carried x away from 0, unless the residual lies in stiff
+  // directions.
+  const double nearly_zero = 1e-12 * std::min(1.0, context.evidence.start_size());
+  if (context.best.number > kPatienceAtZero / 3 && context.best.size < nearly_zero)
+    error = std::min(error, context.best.size);
   return findings.center == context.best.number ? std::max(error, findings.least_error) : error;
 }
 
@@ -59,7 +64,9 @@ bool IsRunningOff(const Context& context, const MethodReport& report, bool stall
   const Point& best = context.best;
   const Evidence& evidence = context.evidence;
   const double growth = best.size / std::max(1.0, evidence.start_size());
-  return growth > (stalled ? 1e8 : 1e30) ||
+  const bool falling =
+      best.scaled_residual * best.size > 1e-3 * (evidence.start_total() - best.total());
+  return growth > (stalled && falling ? 1e8 : 1e30) ||
          best.total() < -1e100 * std::max(1.0, std::abs(evidence.start_total())) ||
          (report.reach > 1e250 && growth > 1 && best.residual > 0);
 }

@@ -47,7 +47,8 @@ Driver::Driver(const v1::Problem& problem, const v1::Options& options, MethodFac
       method_(make_method(WithDomain(context_, problem))),
       audit_(context_),
       certificate_(context_, problem),
-      referee_({context_, certificate_, failures_, method_->report(), evaluations_}),
+      referee_({context_, certificate_, failures_, method_->report(), evaluations_,
+                /*only_averages=*/method_name_ == v1::METHOD_GRAAL_PAPER}),
       own_query_(context_.pool.Copy(problem.initial_point())) {
   start_warning_ = MoveInside(context_.domain, own_query_);
 }
@@ -220,10 +221,13 @@ double Driver::OfferBest(const Point& point, const Pair& pair) {
 
 bool Driver::AskSnap() {
   const double curvature = std::max(method_->report().curvature, context_.evidence.stiffness());
-  if (curvature <= 0) return false;
+  const double step_size = curvature > 0 ? 1 / curvature : method_->report().reach;
   Vector snapped = context_.pool.Take();
-  const double promised = ProximalStep(context_.domain, context_.best, 1 / curvature, snapped);
+  const double promised = ProximalStep(context_.domain, context_.best, step_size, snapped);
   if (!(promised > 0 && std::isfinite(promised))) return false;
+  // The paper's method is left undisturbed until it is nearly done.
+  const double gained = context_.evidence.start_total() - context_.best.total();
+  if (method_name_ == v1::METHOD_GRAAL_PAPER && promised > 1e-6 * gained) return false;
   own_query_ = std::move(snapped);
   phase_ = Phase::kSnap;
   return true;

@@ -4,7 +4,7 @@
 
 namespace graalopt::internal {
 
-void PaperMethod::Start() { Begin(initial_step_); }
+void PaperMethod::Start() { report_.iterations == 0 ? Begin(initial_step_) : Fail(); }
 
 void PaperMethod::Fail() { Begin(0.25 * std::min(epoch_.step_size(), epoch_.inverse_curvature())); }
 
@@ -13,6 +13,7 @@ void PaperMethod::Begin(double step_size) {
   output_ = context_.best.x;
   epoch_.Begin(context_.domain, constants_, step_size);
   report_.step_size = epoch_.step_size();
+  report_.closing_in = report_.restarts == 0;
 }
 
 void PaperMethod::Tell(const Outcome& outcome) {
@@ -22,6 +23,8 @@ void PaperMethod::Tell(const Outcome& outcome) {
   report_.step_size = report_.plane_weight = epoch_.step_size();
   report_.curvature = 1 / epoch_.inverse_curvature();
   report_.reach = std::max(report_.reach, epoch_.step_size_sum());
+  // From a tiny first step, x may not move at all until the step has grown to meet the curvature.
+  if (epoch_.coupling() != 1 || epoch_.step_size() == kLargestStep) report_.closing_in = false;
   output_ = epoch_.averaged().x;
   if (!epoch_.Step(context_.domain)) Fail();
 }

@@ -1,4 +1,5 @@
-// Method "graal-paper": one epoch that never ends, unless an evaluation fails.
+// Method "graal-paper": one epoch that never ends, unless an evaluation fails or the driver has a
+// better point.
 
 #ifndef GRAALOPT_SOLVER_INTERNAL_PAPER_METHOD_H_
 #define GRAALOPT_SOLVER_INTERNAL_PAPER_METHOD_H_

@@ -83,6 +83,10 @@ Referee::Order Referee::Review() {
     }
     if (run_.evaluations >= next_confirmation_) return OrderAudit(Purpose::kConfirmation);
   }
+  if (run_.only_averages && context.domain.composite() && run_.evaluations >= next_snap_) {
+    next_snap_ = run_.evaluations + run_.evaluations / 8;
+    return Order::kSnap;
+  }
   if (context.evidence.suspicious()) return OrderAudit(Purpose::kSuspicion);
   return ReviewStall();
 }
@@ -174,6 +178,7 @@ void Referee::Visit(Archive& archive) {
   archive("exhausted", exhausted_);
   archive("shaken_value", shaken_value_);
   archive("next_confirmation", next_confirmation_);
+  archive("next_snap", next_snap_);
   archive("stall_snap", stall_snap_);
   archive("snapped", snapped_);
   archive("stopped", stopped_);

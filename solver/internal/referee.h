@@ -21,6 +21,8 @@ struct RunState {
   const FailureRecord& failures;
   const MethodReport& report;
   const int64_t& evaluations;
+  // The method only averages, so it nears bounds and zeros but never lands on them.
+  bool only_averages;
 };
 
 class Referee {
@@ -80,6 +82,7 @@ class Referee {
   int64_t audited_ = 0;            // The number of the point that they are about.
   int64_t exhausted_ = 0;          // The number of the point on which the run could not improve.
   int64_t next_confirmation_ = 0;  // After one has failed, the run gets this long to improve.
+  int64_t next_snap_ = 200;        // For a method that only averages.
   int64_t stall_snap_ = 0;         // The evaluation at which a stall was last met with a snap.
   double shaken_value_ = kInfinity;
   bool snapped_ = false;

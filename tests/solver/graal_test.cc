@@ -1,0 +1,72 @@
+// What the default method adds to the paper's.
+
+#include <cmath>
+
+#include "gtest/gtest.h"
+#include "solver/internal/driver.h"
+#include "solver/internal/graal_method.h"
+#include "tests/solver/objectives.h"
+
+namespace graalopt::testing {
+namespace {
+
+TEST(GraalTest, GapIsWithinTheCheckedBoundThroughoutEveryEpoch) {
+  int checked = 0;
+  for (uint64_t seed = 0; seed < 200; ++seed) {
+    const RandomProblem f(seed,
+                          {.largest_condition = 1e5, .bounds = seed % 2 == 1, .l1 = seed % 4 >= 2});
+    const auto solver = MakeSolver(f.problem, {}, RunToBudget(600));
+    const auto& driver = dynamic_cast<const internal::Driver&>(*solver);
+    const auto& method = dynamic_cast<const internal::GraalMethod&>(driver.method());
+    while (!solver->finished()) {
+      Step(*solver, std::cref(f));
+      const double gap = f.Gap(driver.context().best.x.span());
+      const internal::Epoch* epoch = method.epoch();
+      if (gap < 1e-11) break;
+      if (epoch == nullptr || epoch->iterations() < 2) continue;
+      double squared_distance = 0;
+      for (size_t i = 0; i < f.minimizer.size(); ++i) {
+        const double move = (epoch->origin()[i] - f.minimizer[i]) / method.domain().Scale(i);
+        squared_distance += move * move;
+      }
+      ASSERT_LE(gap, squared_distance / epoch->step_size_sum() + method.slack() + 1e-13)
+          << "seed " << seed << ", evaluation " << solver->evaluation_count();
+      ++checked;
+    }
+  }
+  EXPECT_GT(checked, 5000);
+}
+
+// A power of two changes no rounding.
+TEST(GraalTest, QueriesDoNotDependOnTheScaleOfTheObjective) {
+  const RandomProblem f(3, {});
+  const auto queries = [&](double factor) {
+    return Finish(*MakeSolver(f.problem, {}), [&](View x) {
+      Answer answer = f(x);
+      answer.value *= factor;
+      for (double& entry : answer.gradient) entry *= factor;
+      return answer;
+    });
+  };
+  EXPECT_EQ(queries(0x1p-80), queries(1));
+  EXPECT_EQ(queries(0x1p80), queries(1));
+}
+
+// Without a scale, an accelerated method needs about sqrt(1e10) evaluations for each digit.
+TEST(GraalTest, LearnsTheScaleOfVariablesThatDifferHugely) {
+  const auto solver = MakeSolver(StartingAt(Reals(11)), {}, Budget(3000));
+  Finish(*solver, [](View x) {
+    Answer answer = {0, {}};
+    for (size_t i = 0; i < x.size(); ++i) {
+      answer.gradient.push_back(std::pow(10, i) * (x[i] - 1));
+      answer.value += answer.gradient[i] * (x[i] - 1) / 2;
+    }
+    return answer;
+  });
+  const v1::Result result = solver->result();
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_LT(SquaredDistance(result.point(), Reals(11, 1)), 1e-10);
+}
+
+}  // namespace
+}  // namespace graalopt::testing
