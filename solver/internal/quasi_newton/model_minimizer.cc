@@ -17,6 +17,8 @@ constexpr double kTolerance = 1e-8;
 // Another face is tried while the last has deepened the model's fall by this factor.
 constexpr double kLeastDeepening = 1.01;
 
+constexpr int kMostShortenings = 20;
+
 // In products with H.
 constexpr int64_t kMostCredit = 200;
 constexpr int64_t kLeastCreditForMultipliers = 12;
@@ -185,7 +187,9 @@ class Search {
   Vector Shorten(const Vector& force) {
     Multiply(force, move_);
     Vector point = pool_.Take();
-    for (double share = 0.25; share > 1e-12; share /= 4) {
+    double share = 1;
+    for (int attempt = 0; attempt < kMostShortenings; ++attempt) {
+      share /= 4;
       for (size_t i = 0; i < domain_.dimension; ++i) {
         point[i] = move_[i] == 0 ? from_.x[i] : Project(i, from_.x[i] + share * move_[i]);
       }
