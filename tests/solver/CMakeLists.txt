@@ -6,3 +6,7 @@ graalopt_test(solver_test
   LIBRARIES solver_objectives absl::cleanup)
 
 graalopt_test(allocation_test SOURCES allocation_test.cc LIBRARIES solver_objectives)
+
+graalopt_test(quasi_newton_test
+  SOURCES quasi_newton_method_test.cc quasi_newton_model_test.cc
+  LIBRARIES solver_objectives)

@@ -1,0 +1,103 @@
+// What the quasi-Newton method does beyond the properties that all methods share.
+
+#include "solver/internal/quasi_newton/quasi_newton_method.h"
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+
+#include "gtest/gtest.h"
+#include "solver/internal/driver.h"
+#include "tests/solver/objectives.h"
+
+namespace graalopt::testing {
+namespace {
+
+using ::graalopt::internal::QuasiNewtonMethod;
+
+v1::Result Solve(const v1::Problem& problem, const Objective& objective) {
+  const auto solver = MakeSolver(problem, Using(v1::METHOD_QUASI_NEWTON), Budget(5000));
+  Finish(*solver, objective);
+  return solver->result();
+}
+
+// Conjugate gradients take as many steps as there are variables, each with a line search.
+TEST(QuasiNewtonTest, SolvesAQuadraticInLittleMoreThanOneEvaluationAVariable) {
+  constexpr size_t kSize = 60;
+  const v1::Result result = Solve(StartingAt(Reals(kSize)), [](View x) {
+    Answer answer = {-x[0], Reals(kSize)};
+    for (size_t i = 0; i < kSize; ++i) {
+      answer.gradient[i] = 2 * x[i] - (i > 0 ? x[i - 1] : 0) - (i + 1 < kSize ? x[i + 1] : 0);
+      answer.value += x[i] * answer.gradient[i] / 2;
+    }
+    answer.gradient[0] -= 1;
+    return answer;
+  });
+  EXPECT_TRUE(result.success());
+  EXPECT_NEAR(result.point(0), kSize / (kSize + 1.0), 1e-8);
+  EXPECT_LE(result.progress().evaluation_count(), kSize + 15);
+}
+
+// Newton's own steps have length 1 here, so they would need 300.
+TEST(QuasiNewtonTest, StepsGrowDownAnExponential) {
+  const v1::Result result = Solve(StartingAt({300}), [](View x) {
+    return Answer{std::cosh(x[0]), {std::sinh(x[0])}};
+  });
+  EXPECT_TRUE(result.success());
+  EXPECT_NEAR(result.point(0), 0, 1e-6);
+  EXPECT_LE(result.progress().evaluation_count(), 150);
+}
+
+TEST(QuasiNewtonTest, SucceedsWhereTheHessianIsSingularAtTheMinimizer) {
+  for (const double center : {0.0, 2.0}) {
+    const v1::Result result = Solve(StartingAt({0.3, 3}), [=](View x) {
+      const double flat = x[0] - center;
+      const double stiff = x[0] - 2 * x[1];
+      return Answer{std::pow(flat, 4) + stiff * stiff,
+                    {4 * std::pow(flat, 3) + 2 * stiff, -4 * stiff}};
+    });
+    EXPECT_TRUE(result.success()) << result.message();
+    EXPECT_NEAR(result.point(0), center, 1e-4);
+    EXPECT_LE(result.progress().evaluation_count(), 200);
+  }
+}
+
+TEST(QuasiNewtonTest, IllConditioningCostsLittleWithBoundsAndL1) {
+  for (uint64_t seed = 0; seed < 60; ++seed) {
+    const RandomProblem f(seed,
+                          {.largest_condition = 1e6, .bounds = seed % 3 > 0, .l1 = seed % 3 < 2});
+    const v1::Result result = Solve(f.problem, std::cref(f));
+    EXPECT_TRUE(result.success()) << "seed " << seed << ": " << result.message();
+    EXPECT_LE(f.Error(result.point()), 1e-4) << "seed " << seed;
+    EXPECT_LE(result.progress().evaluation_count(), 200) << "seed " << seed;
+  }
+}
+
+TEST(QuasiNewtonTest, HandsOverWhileItsStepsGainNothingAndThenTakesBack) {
+  const auto solver =
+      MakeSolver(StartingAt({-1.2, 1}), Using(v1::METHOD_QUASI_NEWTON), Budget(5000));
+  const auto& method =
+      dynamic_cast<const QuasiNewtonMethod&>(dynamic_cast<internal::Driver&>(*solver).method());
+  for (int k = 0; k < 5; ++k) Step(*solver, Rosenbrock);
+  while (!method.handed_over() && !solver->finished()) solver->TellFailure("an outage");
+  ASSERT_FALSE(solver->finished());
+
+  const double before = solver->result().value();
+  while (method.handed_over() && !solver->finished()) Step(*solver, Rosenbrock);
+  EXPECT_LT(solver->result().value(), before);
+  EXPECT_FALSE(method.handed_over());
+
+  Finish(*solver, Rosenbrock);
+  EXPECT_TRUE(solver->result().success());
+  EXPECT_LE(SquaredDistance(solver->result().point(), {1, 1}), 1e-10);
+}
+
+TEST(QuasiNewtonTest, DefaultMemoryShrinksAsTheDimensionGrows) {
+  EXPECT_EQ(QuasiNewtonMethod::DefaultMemory(1), 200);
+  EXPECT_EQ(QuasiNewtonMethod::DefaultMemory(20'000), 50);
+  EXPECT_EQ(QuasiNewtonMethod::DefaultMemory(4'000'000), 10);
+}
+
+}  // namespace
+}  // namespace graalopt::testing
