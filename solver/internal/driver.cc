@@ -145,7 +145,11 @@ void Driver::AcceptProbe(const Point& point, const Pair& pair) {
   audit_.Tell(point, pair);
   // A probe is a step in no good direction, so only a clear gain makes it the best point.
   const double noise = std::max(context_.evidence.value_noise(), 2 * audit_.findings().value_noise);
-  if (point.total() < context_.best.total() - noise) {
+  // At a saddle the gain is slight, but the gradients foretell it.
+  const double fall = context_.best.total() - point.total();
+  const bool off_saddle = pair.bend() < 0 && fall > 10 * RoundingNoise(pair.value_size) &&
+                          std::abs(pair.value_change - pair.predicted_change()) < 0.01 * fall;
+  if (fall > noise || off_saddle) {
     context_.best = point;
     least_total_ = std::min(least_total_, point.total());
   }

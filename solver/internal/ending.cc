@@ -40,6 +40,10 @@ std::string AtStall(const EndingFacts& facts) {
   const double size = std::abs(best.total());
   const std::string standing =
       absl::StrFormat("The largest gradient entry at x is %.1e.", best.residual);
+  if (facts.findings.flat && best.residual == 0) {
+    return "the objective is flat, to its precision, wherever it was tried. Start nearer to where "
+           "it varies.";
+  }
   if (facts.findings.value_noise > 1e3 * RoundingNoise(size) && noise > 1e-6 * size) {
     return absl::StrFormat(
         "the objective looks noisy: its values scatter by about %.0e, which limits the precision "

@@ -41,8 +41,9 @@ void Evidence::Observe(const Point& point, const Pair& pair, const Point& best) 
   jitter_.Add(jitter ? defect : 0);
   UpdateNoise(best);
 
-  if (pair.distance > 0 && pair.distance <= kShortStep * size) {
-    stiffness_.Add(pair.gradient_change / pair.distance);
+  // Long steps age out what was measured on ground that they have left behind.
+  if (pair.distance > 0) {
+    stiffness_.Add(pair.distance <= kShortStep * size ? pair.gradient_change / pair.distance : 0);
   }
   const double noise = std::max(value_noise_, RoundingNoise(pair.value_size));
   const bool discordant = defect > 4 * noise && defect > 0.1 * slope;

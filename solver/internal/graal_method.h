@@ -27,7 +27,7 @@ class GraalMethod final : public Method {
   void Start() override;
   const Vector& query() const override;
   const Point& anchor() const override;
-  void Tell(const Outcome& outcome) override;
+  void Tell(const Outcome& told) override;
   void Fail() override;
   const MethodReport& report() const override { return report_; }
   void Visit(Archive& archive) override;

@@ -142,7 +142,13 @@ void Referee::NoteAudit(const AuditFindings& findings) {
     next_confirmation_ = run_.evaluations + 8 + run_.evaluations / 4;
   }
   if (purpose == Purpose::kStall) exhausted_ = best.number;
-  if (best.number > 1 || purpose != Purpose::kConfirmation) return;
+  if (purpose != Purpose::kConfirmation) return;
+  if (best.number > 1) {
+    // A run that has only slid along a plateau has found nothing.
+    const bool level = findings.flat && findings.probes > 0 && findings.reach == kInfinity;
+    if (level && best.total() >= run_.context.evidence.start_total()) diagnosis_ = Ending::kStalled;
+    return;
+  }
   if (findings.probes == 0) {
     diagnosis_ = Ending::kFailingStreak;
   } else if (findings.flat && best.value >= kLeastFlatStandIn && findings.moved) {

@@ -147,6 +147,23 @@ TEST_P(AnswersTest, EndsByItselfAtTheMinimumOfASumOfKinks) {
   }
 }
 
+TEST_P(AnswersTest, LeavesASaddleThatASymmetricStartLeadsTo) {
+  const v1::Result result = Solve(StartingAt({1, 0}), [](View x) {
+    const double ring = x[1] * x[1] - 1;
+    return Answer{x[0] * x[0] + ring * ring, {2 * x[0], 4 * x[1] * ring}};
+  });
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_NEAR(std::abs(result.point(1)), 1, 1e-4);
+}
+
+TEST_P(AnswersTest, SlidingAlongAPlateauIsNoSuccess) {
+  const v1::Result result = Solve(StartingAt({0}), [](View x) {
+    const double well = std::exp(-(x[0] - 10) * (x[0] - 10));
+    return Answer{1 - well, {2 * (x[0] - 10) * well}};
+  });
+  EXPECT_EQ(result.success(), std::abs(result.point(0) - 10) < 1e-4) << result.message();
+}
+
 TEST_P(AnswersTest, VariableScaleIsAChangeOfVariables) {
   const RandomProblem f(5, {});
   const auto unit = [](size_t i) { return i % 2 == 0 ? 0x1p-30 : 0x1p25; };
