@@ -10,7 +10,7 @@ namespace graalopt::server {
 namespace {
 
 constexpr char kStoreName[] = "The schema graalopt of this PostgreSQL database";
-constexpr Dialect kDialect{.integer = "BIGINT", .bytes = "BYTEA", .clustered = ""};
+constexpr Dialect kPostgresDialect{.integer = "BIGINT", .bytes = "BYTEA", .clustered = ""};
 
 // The group of small writes, a large gradient, a large snapshot, and creations and deletions.
 constexpr int kMaxWriters = 6;
@@ -70,11 +70,11 @@ absl::Status Initialize(PostgresConnection& connection) {
         kStoreName, " is not a graalopt store. It was left untouched: choose another database."));
   }
   // CREATE SCHEMA IF NOT EXISTS would need the right to create one even where it exists.
-  GRAALOPT_RETURN_IF_ERROR(connection.RunScript(
-      absl::StrCat(has_schema ? "" : "CREATE SCHEMA graalopt;", CreateTablesSql(kDialect), kTuning,
-                   "CREATE TABLE graalopt_format (version BIGINT NOT NULL);"
-                   "INSERT INTO graalopt_format VALUES (",
-                   kFormatVersion, ")")));
+  GRAALOPT_RETURN_IF_ERROR(connection.RunScript(absl::StrCat(
+      has_schema ? "" : "CREATE SCHEMA graalopt;", CreateTablesSql(kPostgresDialect), kTuning,
+      "CREATE TABLE graalopt_format (version BIGINT NOT NULL);"
+      "INSERT INTO graalopt_format VALUES (",
+      kFormatVersion, ")")));
   return connection.Commit({});
 }
 

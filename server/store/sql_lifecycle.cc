@@ -114,7 +114,7 @@ absl::StatusOr<SessionUid> Create(ConnectionPool& writers, const NewSession& ses
 
   GRAALOPT_RETURN_IF_ERROR(Rehearse(writers, session));
   GRAALOPT_ASSIGN_OR_RETURN(const SessionUid uid, ReserveUid(writers));
-  const absl::Status status = StageAndRegister(writers, uid, session, problem);
+  absl::Status status = StageAndRegister(writers, uid, session, problem);
   if (status.ok()) return uid;
   SweepLeftover(writers, uid).IgnoreError();  // Does nothing if the commit took effect after all.
   return status;
