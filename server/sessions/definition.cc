@@ -169,7 +169,7 @@ absl::StatusOr<v1::Problem> ReadProblem(SessionReader& reader) {
     Doubles& entries = *(problem.*kVectorFields[i].get_mutable)();
     entries.Resize(static_cast<int>(definition.problem_vectors(static_cast<int>(i)).size()), 0);
     if (entries.empty()) continue;
-    const absl::Status status =
+    absl::Status status =
         reader.ReadProblemVector(i, absl::MakeSpan(entries.mutable_data(), entries.size()));
     if (!status.ok()) return status;
   }

@@ -166,20 +166,21 @@ void SessionRunner::Apply(const JobPtr& job) {
 void SessionRunner::Commit(const JobPtr& job, bool then_apply) {
   NewRecord record = job->slot->live->staged().value_or(NewRecord());
   if (!store_.persistent()) record.gradient = {};
-  store_.Append(record, [this, job, then_apply, record, start = absl::Now()](absl::Status status) {
-    observer_.RecordWritten(absl::Now() - start, status.ok() || absl::IsAborted(status));
-    Continue(job->slot->live->is_large(), [this, job, then_apply, record, status] {
-      if (!status.ok()) {
-        // The solver is ahead of what is known to be stored.
-        job->slot->live.reset();
-        return absl::IsAborted(status) ? Retry(job) : Finish(job, status);
-      }
-      Report(*job->slot, record);
-      job->slot->live->MarkCommitted();
-      if (then_apply) return small_pool_.Post([this, job] { Apply(job); });
-      Finish(job, status);
-    });
-  });
+  store_.Append(
+      record, [this, job, then_apply, record, start = absl::Now()](const absl::Status& status) {
+        observer_.RecordWritten(absl::Now() - start, status.ok() || absl::IsAborted(status));
+        Continue(job->slot->live->is_large(), [this, job, then_apply, record, status] {
+          if (!status.ok()) {
+            // The solver is ahead of what is known to be stored.
+            job->slot->live.reset();
+            return absl::IsAborted(status) ? Retry(job) : Finish(job, status);
+          }
+          Report(*job->slot, record);
+          job->slot->live->MarkCommitted();
+          if (then_apply) return small_pool_.Post([this, job] { Apply(job); });
+          Finish(job, status);
+        });
+      });
 }
 
 void SessionRunner::Report(const SessionTable::Slot& slot, const NewRecord& record) {
@@ -219,7 +220,7 @@ void SessionRunner::Finish(const JobPtr& job, const absl::Status& status) {
 }
 
 void SessionRunner::SaveAndRelease(SessionTable::Slot& slot, bool unload) {
-  store_.SaveSnapshot(slot.live->TakeSnapshot(), [this, &slot, unload](absl::Status status) {
+  store_.SaveSnapshot(slot.live->TakeSnapshot(), [this, &slot, unload](const absl::Status& status) {
     // The log still has all that is needed.
     if (!status.ok()) {
       LogSession(LogLevel::kWarning, "snapshot failed", slot.key, {"error", status.message()});
