@@ -65,6 +65,10 @@ class Solver {
   // one: the point that it asks for if it is reopened.
   virtual absl::Span<const double> query() const = 0;
 
+  // The entries of query(), without a copy. They last, unchanged, for as long as any thread holds
+  // the pointer, whatever becomes of the solver.
+  virtual std::shared_ptr<const double[]> ShareQuery() = 0;
+
   // Answers query(). A value or gradient that is not finite is a failed evaluation, and a value
   // that is not finite needs no gradient. A gradient of the wrong length is INVALID_ARGUMENT and
   // changes nothing. A finished solver takes the answer too, so that no evaluation is lost.

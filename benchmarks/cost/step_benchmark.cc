@@ -1,7 +1,10 @@
 // The time of Solver::Tell beside a plain loop over as many vectors. The objective is not timed.
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <array>
+#include <cstdlib>
 #include <memory>
 #include <vector>
 
@@ -46,12 +49,16 @@ void PlainLoop(benchmark::State& state) {
   const auto dimension = static_cast<size_t>(state.range(0));
   // Each vector starts on a cache line of its own, and away from its neighbours' cache sets.
   const size_t stride = (dimension + 511) / 512 * 512 + 40;
-  std::vector<double> memory((kVectors + 1) * stride, 1.0);
-  void* first = memory.data();
-  size_t space = memory.size() * sizeof(double);
-  std::align(64, sizeof(double), first, space);
+  // Long ones are on huge pages, as the solver's are.
+  constexpr size_t kHugePageBytes = size_t{2} << 20;
+  const size_t pages = kVectors * stride * sizeof(double) / kHugePageBytes;
+  const std::unique_ptr<double, void (*)(void*)> memory(
+      static_cast<double*>(std::aligned_alloc(kHugePageBytes, (pages + 1) * kHugePageBytes)),
+      std::free);
+  madvise(memory.get(), pages * kHugePageBytes, MADV_HUGEPAGE);
+  std::fill_n(memory.get(), kVectors * stride, 1.0);
   Streams streams;
-  for (size_t i = 0; i < streams.size(); ++i) streams[i] = static_cast<double*>(first) + i * stride;
+  for (size_t i = 0; i < streams.size(); ++i) streams[i] = memory.get() + i * stride;
   while (state.KeepRunning()) {
     const Clock::time_point start = Clock::now();
     PlainPass(streams, dimension);

@@ -71,14 +71,17 @@ class OptimizeStream : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::By
     if (status.ok()) status = Parse(bytes_, request_);
     if (!status.ok()) return Answer(status);
     const auto done = [this](absl::Status outcome) { Answer(std::move(outcome)); };
-    if (request_.has_tell()) return sessions_.Tell(*owner_, request_.tell(), response_, done);
+    if (request_.has_tell()) {
+      return sessions_.TellSharing(*owner_, request_.tell(), response_, &point_, done);
+    }
     if (request_.has_ask()) return sessions_.Ask(*owner_, request_.ask(), response_, done);
     Answer(InvalidField("call", "is missing: set ask or tell"));
   }
 
   void Answer(absl::Status status) {
     request_.Clear();
-    if (status.ok()) status = Serialize(response_, bytes_);
+    SharedPoint point = std::exchange(point_, {});
+    if (status.ok()) status = Serialize(response_, bytes_, std::move(point));
     response_.clear_next();
     const grpc::Status outcome = gate_.Report(kMethod, status, start_);
     if (outcome.ok()) {
@@ -95,6 +98,7 @@ class OptimizeStream : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::By
   grpc::ByteBuffer bytes_;  // The request, and then the response.
   v1::OptimizeRequest request_;
   v1::AskResponse response_;
+  SharedPoint point_;
 
   std::mutex mutex_;  // Guards the two below.
   bool reading_ = false;

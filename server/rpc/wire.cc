@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <string>
 #include <utility>
 
@@ -20,9 +21,6 @@ namespace {
 
 using google::protobuf::Message;
 using Doubles = google::protobuf::RepeatedField<double>;
-
-// Below this, saving a copy gains less than it costs.
-constexpr size_t kLongVectorBytes = 16 << 10;
 
 // Protobuf would grow the gradient by doubling, as the pieces of the message come by.
 void ReserveGradient(const grpc::ByteBuffer& bytes, v1::TellRequest& request) {
@@ -41,10 +39,16 @@ std::string FieldHeader(uint32_t field_number, size_t size) {
 }
 
 // Packed doubles are their own wire form, so gRPC can send them from where they are.
-grpc::Slice SliceOwning(Doubles entries) {
-  auto* owner = new Doubles(std::move(entries));
-  return {owner->mutable_data(), owner->size() * sizeof(double),
-          [](void* sent) { delete static_cast<Doubles*>(sent); }, owner};
+grpc::Slice SliceOwning(SharedPoint point) {
+  auto* owner = new SharedPoint(std::move(point));
+  return {const_cast<double*>(owner->entries.get()), owner->size_bytes,
+          [](void* sent) { delete static_cast<SharedPoint*>(sent); }, owner};
+}
+
+SharedPoint TakePoint(v1::Query& query) {
+  const auto point = std::make_shared<const Doubles>(std::move(*query.mutable_point()));
+  query.clear_point();
+  return {{point, point->data()}, point->size() * sizeof(double)};
 }
 
 }  // namespace
@@ -83,14 +87,15 @@ absl::Status Serialize(const Message& response, grpc::ByteBuffer& bytes) {
   return status.ok() ? absl::OkStatus() : absl::InternalError(status.error_message());
 }
 
-absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes) {
-  const size_t point_bytes = response.query().point_size() * sizeof(double);
-  if (point_bytes < kLongVectorBytes) return Serialize(static_cast<Message&>(response), bytes);
+absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes, SharedPoint shared) {
+  if (response.query().point_size() * sizeof(double) >= kLongVectorBytes) {
+    shared = TakePoint(*response.mutable_query());
+  }
+  const size_t point_bytes = shared.size_bytes;
+  if (point_bytes == 0) return Serialize(static_cast<Message&>(response), bytes);
 
   // The same bytes as protobuf would write: what comes before the point, the point, and the rest.
   v1::Query& query = *response.mutable_query();
-  Doubles point = std::move(*query.mutable_point());
-  query.clear_point();
   const std::string before =
       absl::StrCat(FieldHeader(v1::Query::kIdFieldNumber, query.id().size()), query.id(),
                    FieldHeader(v1::Query::kPointFieldNumber, point_bytes));
@@ -100,7 +105,7 @@ absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes) {
   const std::string header =
       FieldHeader(v1::AskResponse::kQueryFieldNumber, before.size() + point_bytes + after.size());
   const std::array<grpc::Slice, 3> slices = {grpc::Slice(header + before),
-                                             SliceOwning(std::move(point)),
+                                             SliceOwning(std::move(shared)),
                                              grpc::Slice(after + response.SerializeAsString())};
   grpc::ByteBuffer(slices.data(), slices.size()).Swap(&bytes);
   return absl::OkStatus();

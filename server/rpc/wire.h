@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "google/protobuf/message.h"
 #include "graalopt/v1/optimizer.pb.h"
+#include "server/sessions/shared_point.h"
 
 namespace graalopt::server {
 
@@ -18,9 +19,10 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 absl::Status Parse(grpc::ByteBuffer& bytes, v1::TellRequest& request);
 absl::Status Parse(grpc::ByteBuffer& bytes, v1::OptimizeRequest& request);
 
-// Fills the empty `bytes`. The second form may take the query out of `response`.
+// Fills the empty `bytes`. The second form may take the query out of `response`, and sends
+// `shared`, unless that is empty, as its point.
 absl::Status Serialize(const google::protobuf::Message& response, grpc::ByteBuffer& bytes);
-absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes);
+absl::Status Serialize(v1::AskResponse& response, grpc::ByteBuffer& bytes, SharedPoint shared = {});
 
 }  // namespace graalopt::server
 

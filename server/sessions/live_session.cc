@@ -113,14 +113,14 @@ absl::StatusOr<std::unique_ptr<LiveSession>> LiveSession::Load(SessionReader& re
       new LiveSession(reader.info(), *std::move(lease), solver_bytes, *std::move(solver)));
   live->snapshot_sequence_ = snapshot->has_value() ? (*snapshot)->sequence : 0;
   live->info_.sequence = live->snapshot_sequence_;
-  if (const absl::Status status = live->CatchUp(reader); !status.ok()) return status;
+  if (absl::Status status = live->CatchUp(reader); !status.ok()) return status;
   return live;
 }
 
 absl::Status LiveSession::CatchUp(SessionReader& reader) {
   if (!reader.info().damage.ok()) return reader.info().damage;
   Replay replay;
-  const absl::Status status = reader.ReadRecords(
+  absl::Status status = reader.ReadRecords(
       info_.sequence,
       [&](int64_t, const stored::Record& record, absl::Span<const double> gradient) {
         return AsDamage(ReplayRecord(record, gradient, replay));
@@ -188,7 +188,8 @@ QueryId LiveSession::open_query() const {
   return {info_.definition.nonce(), solver_->evaluation_count() + 1, point_checksum_};
 }
 
-void LiveSession::DescribeNext(v1::AskResponse& response) const {
+void LiveSession::DescribeNext(v1::AskResponse& response, SharedPoint* shared) {
+  if (shared != nullptr) *shared = {};
   *response.mutable_progress() = info_.summary.progress();
   if (solver_->finished()) {
     *response.mutable_result() = solver_->result();
@@ -200,12 +201,18 @@ void LiveSession::DescribeNext(v1::AskResponse& response) const {
   query.set_id(id.ToString());
   query.set_number(id.number);
   query.clear_point();
+  if (const size_t bytes = point.size() * sizeof(double);
+      shared != nullptr && bytes >= kLongVectorBytes) {
+    *shared = {solver_->ShareQuery(), bytes};
+    return;
+  }
   query.mutable_point()->Reserve(static_cast<int>(point.size()));
   std::copy(point.begin(), point.end(),
             query.mutable_point()->AddNAlreadyReserved(static_cast<int>(point.size())));
 }
 
 absl::Status LiveSession::Tell(const v1::TellRequest& request) {
+  const uint64_t answer_checksum = AnswerChecksum(request);  // While the gradient is in the cache.
   if (request.has_failure()) {
     solver_->TellFailure(request.failure().message());
   } else if (absl::Status status = solver_->Tell(request.value(), request.gradient());
@@ -215,7 +222,7 @@ absl::Status LiveSession::Tell(const v1::TellRequest& request) {
   stored::Tell& tell = *record_.mutable_tell();
   *tell.mutable_evaluation() = solver_->last_evaluation();
   tell.set_point_checksum(point_checksum_);
-  tell.set_answer_checksum(AnswerChecksum(request));
+  tell.set_answer_checksum(answer_checksum);
   tell.clear_value();
   if (!request.has_failure()) tell.set_value(request.value());
   Stage(request.gradient());

@@ -17,6 +17,7 @@
 #include "graalopt/v1/optimizer.pb.h"
 #include "server/sessions/identifiers.h"
 #include "server/sessions/memory_budget.h"
+#include "server/sessions/shared_point.h"
 #include "server/store/store.h"
 #include "solver/solver.h"
 
@@ -50,8 +51,8 @@ class LiveSession {
   // A finished session still has one: a late answer to it is stored.
   QueryId open_query() const;
 
-  // The open query, or the result.
-  void DescribeNext(v1::AskResponse& response) const;
+  // The open query, or the result. Given `shared`, a long point goes there instead of being copied.
+  void DescribeNext(v1::AskResponse& response, SharedPoint* shared = nullptr);
 
   // Each stages a record, unless it fails or changes nothing. `request` answers the open query and
   // outlives the commit.

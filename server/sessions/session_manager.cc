@@ -19,8 +19,9 @@ constexpr int64_t kExpiryBatch = 100;
 
 template <typename Response>
 absl::Status MoveInto(absl::StatusOr<Response> result, Response& response) {
-  if (result.ok()) response = *std::move(result);
-  return result.status();
+  if (!result.ok()) return result.status();
+  response = *std::move(result);
+  return absl::OkStatus();
 }
 
 absl::Status CheckDimension(const v1::Problem& problem, const Limits& limits) {
@@ -201,6 +202,11 @@ void SessionManager::Ask(const std::string& owner, const v1::AskRequest& request
 
 void SessionManager::Tell(const std::string& owner, const v1::TellRequest& request,
                           v1::AskResponse& response, Done done) {
+  TellSharing(owner, request, response, nullptr, std::move(done));
+}
+
+void SessionManager::TellSharing(const std::string& owner, const v1::TellRequest& request,
+                                 v1::AskResponse& response, SharedPoint* point, Done done) {
   absl::StatusOr<SessionKey> key = ParseSessionName(owner, request.name());
   if (!key.ok()) return done(key.status());
   const absl::StatusOr<QueryId> query = CheckTell(request, limits_);
@@ -209,9 +215,9 @@ void SessionManager::Tell(const std::string& owner, const v1::TellRequest& reque
                .trusts_memory =
                    [query = *query](const LiveSession& live) { return live.open_query() == query; },
                .run =
-                   [this, query = *query, &request, &response](LiveSession& live) {
+                   [this, query = *query, &request, &response, point](LiveSession& live) {
                      absl::Status status = ApplyTell(store_, live, query, request);
-                     if (status.ok()) live.DescribeNext(response);
+                     if (status.ok()) live.DescribeNext(response, point);
                      return status;
                    },
                .done = std::move(done)});

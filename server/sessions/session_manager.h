@@ -22,6 +22,7 @@
 #include "server/observer.h"
 #include "server/sessions/session_catalog.h"
 #include "server/sessions/session_runner.h"
+#include "server/sessions/shared_point.h"
 #include "server/sessions/thread_pool.h"
 #include "server/sessions/watch_hub.h"
 #include "server/store/store.h"
@@ -59,6 +60,10 @@ class SessionManager {
            Done done);
   void Tell(const std::string& owner, const v1::TellRequest& request, v1::AskResponse& response,
             Done done);
+
+  // As Tell, but a long point goes to `point`, if that is given, and not into the response.
+  void TellSharing(const std::string& owner, const v1::TellRequest& request,
+                   v1::AskResponse& response, SharedPoint* point, Done done);
 
   // Go on with watches().Resume.
   absl::StatusOr<std::shared_ptr<WatchHub::Watch>> WatchSession(

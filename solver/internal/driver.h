@@ -27,6 +27,7 @@ class Driver final : public Solver {
 
   size_t dimension() const override { return context_.domain.dimension; }
   absl::Span<const double> query() const override { return QueryVector().span(); }
+  std::shared_ptr<const double[]> ShareQuery() override { return QueryVector().Share(); }
   absl::Status Tell(double value, absl::Span<const double> gradient) override;
   void TellFailure(absl::string_view message) override;
   absl::Status SetStoppingRules(const v1::StoppingRules& rules) override;

@@ -10,7 +10,6 @@
 #include <vector>
 
 #include "absl/types/span.h"
-#include "hwy/aligned_allocator.h"
 
 namespace graalopt::internal {
 
@@ -46,11 +45,19 @@ class Vector {
   double operator[](size_t i) const { return storage_->entries[i]; }
   double& operator[](size_t i) { return storage_->entries[i]; }
 
+  // Keeps the pool from recycling the entries. Unlike a copy, it may outlive the pool, and go to
+  // another thread.
+  std::shared_ptr<const double[]> Share() const {
+    storage_->shared = true;
+    return storage_->entries;
+  }
+
  private:
   friend class VectorPool;
 
   struct Storage {
-    hwy::AlignedFreeUniquePtr<double[]> entries;
+    std::shared_ptr<double[]> entries;
+    bool shared = false;  // Since it was last taken.
     size_t size = 0;
     int references = 0;
     Storage** free_list = nullptr;
@@ -72,6 +79,7 @@ class VectorPool {
   // A vector with unspecified entries.
   Vector Take() {
     if (free_list_ == nullptr) Grow();
+    if (free_list_->shared) Reclaim(*free_list_);
     return Vector(std::exchange(free_list_, free_list_->next_free));
   }
 
@@ -83,6 +91,7 @@ class VectorPool {
 
  private:
   void Grow();
+  void Reclaim(Vector::Storage& storage) const;
 
   size_t dimension_;
   std::vector<std::unique_ptr<Vector::Storage>> storage_;

@@ -79,6 +79,24 @@ TEST_F(ReconnectionTest, CancellingEndsTheWaitForAFrozenOrLostServer) {
   EXPECT_TRUE(IsError(Step(session), StatusCode::kCancelled));
 }
 
+TEST_F(ReconnectionTest, GradientThatWasCancelledHalfSentMayBeToldAgain) {
+  bool cancelled = false;
+  ClientOptions options = Options();
+  options.cancelled = [&] { return cancelled; };
+  Session session = Client::Create(options).value().OpenSession(BowlSpec("fit", 1'000'000)).value();
+  session.gradient_buffer().back() = 7;
+  cancelled = true;
+  kill(server_.process_id(), SIGSTOP);
+  siginfo_t stopped;
+  waitid(P_PID, server_.process_id(), &stopped, WSTOPPED);
+  EXPECT_TRUE(IsError(session.Tell(1, session.gradient_buffer()), StatusCode::kCancelled));
+  cancelled = false;
+  kill(server_.process_id(), SIGCONT);
+  ASSERT_TRUE(IsOk(session.Tell(1, session.gradient_buffer())));
+  EXPECT_EQ(session.progress().evaluation_count(), 1);
+  EXPECT_EQ(session.progress().gradient_norm(), 7);
+}
+
 TEST_F(ReconnectionTest, WatchNeitherSkipsNorRepeatsAcrossARestart) {
   const Client client = Client::Create(RestartingOptions()).value();
   SessionSpec spec = BowlSpec("fit");

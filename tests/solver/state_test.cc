@@ -103,6 +103,22 @@ TEST_P(StateTest, StoppingAndRaisingTheBudgetChangeNoQuery) {
   }
 }
 
+TEST_P(StateTest, SharedQueriesOutlastLaterStepsAndTheSolver) {
+  for (uint64_t seed = 0; seed < kSeeds; ++seed) {
+    const Scenario scenario(seed, GetParam());
+    const std::vector<Reals> expected = scenario.Queries();
+    std::vector<std::shared_ptr<const double[]>> shared;
+    for (const auto solver = scenario.Start(); !solver->finished();) {
+      shared.push_back(solver->ShareQuery());
+      Step(*solver, std::cref(scenario));
+    }
+    ASSERT_EQ(shared.size(), expected.size()) << "seed " << seed;
+    for (size_t i = 0; i < shared.size(); ++i) {
+      ASSERT_EQ(View(shared[i].get(), expected[i].size()), View(expected[i])) << "seed " << seed;
+    }
+  }
+}
+
 TEST_P(StateTest, EveryInstructionSetGivesTheSameBits) {
   const absl::Cleanup lift = [] { internal::CapInstructionSet(""); };
   for (uint64_t seed = 0; seed < kSeeds; ++seed) {

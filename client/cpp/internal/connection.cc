@@ -98,6 +98,22 @@ absl::Status FromGrpc(const grpc::Status& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), message};
 }
 
+absl::Status Serialize(const MessageLite& request, const Tail& tail, grpc::ByteBuffer& bytes) {
+  bool owned = false;
+  GRAALOPT_RETURN_IF_ERROR(
+      FromGrpc(grpc::SerializationTraits<MessageLite>::Serialize(request, &bytes, &owned)));
+  if (tail.entries == nullptr) return absl::OkStatus();
+  std::vector<grpc::Slice> slices;
+  GRAALOPT_RETURN_IF_ERROR(FromGrpc(bytes.Dump(&slices)));
+  using Owner = decltype(tail.entries);
+  slices.emplace_back(tail.header);
+  slices.emplace_back(
+      tail.entries->data(), tail.entries->size() * sizeof(double),
+      [](void* owner) { delete static_cast<Owner*>(owner); }, new Owner(tail.entries));
+  grpc::ByteBuffer(slices.data(), slices.size()).Swap(&bytes);
+  return absl::OkStatus();
+}
+
 absl::Status Cancelled() { return absl::CancelledError("the call was cancelled"); }
 
 }  // namespace
@@ -160,7 +176,7 @@ class Rpc::Call {
     }
     // The headers then leave with the first request, and StartCall has nothing to wait for.
     context_.set_initial_metadata_corked(true);
-    stream_ = grpc::TemplatedGenericStub<MessageLite, grpc::ByteBuffer>(channel_).PrepareCall(
+    stream_ = grpc::TemplatedGenericStub<grpc::ByteBuffer, grpc::ByteBuffer>(channel_).PrepareCall(
         &context_, method, &queue_);
     stream_->StartCall(nullptr);
   }
@@ -184,7 +200,7 @@ class Rpc::Call {
   grpc::ByteBuffer& response() { return response_; }
 
   // Sends `request`, if there is one, and reads. False means that the call has ended.
-  bool Exchange(const MessageLite* request, bool is_last) {
+  bool Exchange(const grpc::ByteBuffer* request, bool is_last) {
     if (request != nullptr) {
       grpc::WriteOptions write_options;
       if (is_last) write_options.set_last_message();
@@ -226,7 +242,7 @@ class Rpc::Call {
   const ClientOptions& options_;
   grpc::CompletionQueue queue_;
   grpc::ClientContext context_;
-  std::unique_ptr<grpc::ClientAsyncReaderWriter<MessageLite, grpc::ByteBuffer>> stream_;
+  std::unique_ptr<grpc::ClientAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>> stream_;
   grpc::ByteBuffer response_;
   bool finished_ = false;
   bool cancelled_ = false;
@@ -237,8 +253,10 @@ Rpc::Rpc(std::shared_ptr<Connection> connection, std::string method, Kind kind)
 
 Rpc::~Rpc() = default;
 
-absl::Status Rpc::Exchange(const MessageLite& request) {
-  absl::Status status = Attempt(request);
+absl::Status Rpc::Exchange(const MessageLite& request, const Tail& tail) {
+  grpc::ByteBuffer bytes;
+  GRAALOPT_RETURN_IF_ERROR(Serialize(request, tail, bytes));
+  absl::Status status = Attempt(bytes);
   if (!absl::IsUnavailable(status)) return status;
   if (kind_ == Kind::kUnaryWithoutRetry) return GiveUp(status, absl::ZeroDuration());
 
@@ -257,12 +275,12 @@ absl::Status Rpc::Exchange(const MessageLite& request) {
     }
     repeated_ = has_answered;
     GRAALOPT_RETURN_IF_ERROR(Pause(std::min(backoff * jitter(random), limit - outage.Elapsed())));
-    status = Attempt(request);
+    status = Attempt(bytes);
   }
   return status;
 }
 
-absl::Status Rpc::Attempt(const MessageLite& request) {
+absl::Status Rpc::Attempt(const grpc::ByteBuffer& request) {
   const ClientOptions& options = connection_->options_;
   const bool opens = call_ == nullptr;
   if (opens) {

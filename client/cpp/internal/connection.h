@@ -7,6 +7,7 @@
 #include <atomic>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
@@ -17,6 +18,7 @@
 #include "graalopt/client_options.h"
 
 namespace grpc {
+class ByteBuffer;
 class Channel;
 class ChannelCredentials;
 }  // namespace grpc
@@ -50,6 +52,13 @@ class Connection {
   std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
 };
 
+// Bytes that follow a request on the wire: `header`, and then the entries, which are not copied.
+// gRPC may read them for as long as it holds the pointer, even after a call has failed.
+struct Tail {
+  std::string header;
+  std::shared_ptr<std::vector<double>> entries;
+};
+
 // Calls to one method. Every request of the API is safe to repeat, so after a break it waits, opens
 // a new call and sends the request again. Not thread-safe.
 class Rpc {
@@ -69,7 +78,7 @@ class Rpc {
   ~Rpc();
 
   // Sends `request` and waits for a response, or for the orderly end of a server stream.
-  absl::Status Exchange(const google::protobuf::MessageLite& request);
+  absl::Status Exchange(const google::protobuf::MessageLite& request, const Tail& tail = {});
 
   // After a successful Exchange: whether the server stream has ended, and so there is no response.
   bool ended() const { return ended_; }
@@ -83,7 +92,7 @@ class Rpc {
  private:
   class Call;
 
-  absl::Status Attempt(const google::protobuf::MessageLite& request);
+  absl::Status Attempt(const grpc::ByteBuffer& request);
   absl::Status Pause(absl::Duration duration) const;
   absl::Status GiveUp(const absl::Status& cause, absl::Duration waited) const;
 
