@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 import graalopt
-from benchmarks import comparators, counting, objectives, problems, served
+from benchmarks import comparators, counting, problems, served
 from benchmarks.problems import Problem
 
 # For each method, its figure at each setting of the experiment.
@@ -24,10 +24,8 @@ def rate(client: graalopt.Client) -> Series:
     """
     series: Series = {"graal-paper": [], "Nesterov": [], "GD": []}
     for iterations in ITERATIONS:
-        size = 2 * iterations + 1
-        solution = 1 - np.arange(1, size + 1) / (size + 1)
-        problem = problems.plain("chain", objectives.chain(size), -solution[0] / 2)
-        unit = 4 * float(solution @ solution)
+        problem = problems.chain(2 * iterations + 1)
+        unit = 4 * problem.distance**2
         settings = {"method": "graal-paper", "initial_step": 0.25, "max_iterations": iterations}
         with served.session(client, problem, **settings) as session:
             output = served.finish(session, problem.fun).averaged_x
@@ -39,9 +37,8 @@ def rate(client: graalopt.Client) -> Series:
     return series
 
 
-def first_step(client: graalopt.Client) -> Series:
-    """Evaluations on the problem "cancer" from each of FIRST_STEPS."""
-    problem = _core_problem("cancer")
+def first_step(client: graalopt.Client, problem: Problem) -> Series:
+    """Evaluations from each of FIRST_STEPS."""
     series: Series = {}
     for step in FIRST_STEPS:
         runners: dict[str, counting.Runner] = {
@@ -55,10 +52,9 @@ def first_step(client: graalopt.Client) -> Series:
     return series
 
 
-def far_start(client: graalopt.Client, name: str) -> Series:
+def far_start(client: graalopt.Client, near: Problem) -> Series:
     """Evaluations on an (L0, L1)-smooth problem, with every variable starting at each of STARTS."""
     series: Series = {}
-    near = _core_problem(name)
     for start in STARTS:
         problem = dataclasses.replace(near, x0=np.full_like(near.x0, start))
         curvature = comparators.first_curvature(problem.fun, (problem.x0, *problem.fun(problem.x0)))
@@ -72,7 +68,3 @@ def far_start(client: graalopt.Client, name: str) -> Series:
         for label, runner in runners.items():
             series.setdefault(label, []).append(counting.count(runner, problem))
     return series
-
-
-def _core_problem(name: str) -> Problem:
-    return next(problem for problem in problems.load("core") if problem.name == name)

@@ -147,10 +147,15 @@ def adanag(problem: Problem, fun: Objective, first_step: float | None = None) ->
 
 
 def first_curvature(fun: Objective, start: Sample) -> float:
-    """The Lipschitz constant of the gradient over a short step down from the start."""
+    """The Lipschitz constant of the gradient over a short step down from the start.
+
+    Where f is nearly flat there, enough more to keep the first step within the size of x, or 1.
+    """
     x, _, gradient = start
     length = 1e-6 * max(1.0, np.abs(x).max())
-    return _secant_curvature(start, _sample(fun, x - length / np.abs(gradient).max() * gradient))
+    near = _sample(fun, x - length / np.abs(gradient).max() * gradient)
+    least = np.linalg.norm(gradient) / max(1.0, float(np.linalg.norm(x)))
+    return max(_secant_curvature(start, near), least)
 
 
 def _sample(fun: Objective, x: Vector) -> Sample:

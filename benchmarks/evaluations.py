@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import scipy
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import graalopt
-from benchmarks import claims, comparators, counting, page, plots, problems, served
+from benchmarks import claims, comparators, counting, page, plots, problems, served, stopping
 
 OURS = ("quasi-newton", "graal")
 BASELINES = ("L-BFGS-B", "L-BFGS-B, 100 pairs")
@@ -118,16 +119,17 @@ def composite_table(runs: Runs) -> str:
 
 
 def comparator_wins(runs: Runs) -> str:
-    """One line for each comparator that needs fewer evaluations than the default somewhere."""
+    """One row for each comparator that needs fewer evaluations than the default somewhere."""
     names, ours = runs.names("core", "plain"), runs.counts("graal", "core", "plain")
-    lines = []
+    rows = []
     for method in comparators.RUNNERS:
         theirs = runs.counts(method, "core", "plain")
         wins = [name for name, a, b in zip(names, theirs, ours, strict=True) if a < b]
         if wins:
             ratio = counting.mean_ratio(theirs, ours)
-            lines.append(f"- {method} ({ratio:.2f} times as many overall): {', '.join(wins)}.")
-    return "\n".join(lines) or "- None."
+            verdict = f"**{ratio:.2f}, wins**" if ratio < 1 else f"{ratio:.2f}"
+            rows.append([method, verdict, ", ".join(wins)])
+    return page.table(["comparator", "overall, over graal", "needs fewer on"], rows)
 
 
 def rate_table(series: claims.Series) -> str:
@@ -166,13 +168,15 @@ def compare_methods(runs: Runs, draw: bool) -> dict[str, str]:
 
 
 def try_claims(client: graalopt.Client, draw: bool) -> dict[str, str]:
-    rate, first_step = claims.rate(client), claims.first_step(client)
-    far = {name: claims.far_start(client, name) for name in ("cosh", "poisson")}
+    core = {problem.name: problem for problem in problems.load("core")}
+    rate = claims.rate(client)
+    steps = {p.name: claims.first_step(client, p) for p in (problems.chain(10), core["cancer"])}
+    far = {name: claims.far_start(client, core[name]) for name in ("cosh", "poisson")}
     if draw:
-        plots.paper_claims(rate, first_step, far["cosh"])
+        plots.paper_claims(rate, steps["chain"], far["cosh"])
     return {
         "rate": rate_table(rate),
-        "first step": series_table("first step", claims.FIRST_STEPS, first_step),
+        **{name: series_table(f"{name}, η₀", claims.FIRST_STEPS, steps[name]) for name in steps},
         **{name: series_table(f"{name} from", claims.STARTS, far[name]) for name in far},
     }
 
@@ -186,9 +190,10 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     blocks: dict[str, str] = {}
-    with graalopt.Client() as client:
+    with threadpool_limits(1), graalopt.Client() as client:
         if arguments.only != "claims":
             blocks |= compare_methods(Runs(client, arguments.cache), arguments.write)
+            blocks["stopping"] = stopping.table(client, problems.load("core"), OURS)
         if arguments.only != "methods":
             blocks |= try_claims(client, arguments.write)
     for name, block in blocks.items():

@@ -15,6 +15,8 @@ _STYLES = {
     "quasi-newton": ("#0072b2", "-"),
     "graal": ("#d55e00", "-"),
     "graal-paper": ("#009e73", "-"),
+    "graal-paper, first step 1e-10": ("#009e73", ":"),
+    "AdGD": ("#a50f15", ":"),
     "L-BFGS-B": ("#000000", "--"),
     "L-BFGS-B, 100 pairs": ("#888888", "--"),
     "Nesterov": ("#cc79a7", ":"),
@@ -49,8 +51,10 @@ def paper_claims(rate: claims.Series, first_step: claims.Series, far_start: clai
         axes = figure.add_subplot(1, 3, index + 1)
         for method, figures in series.items():
             if method in _STYLES:
-                shown = [np.nan if value == counting.CAP else value for value in figures]
-                _line(axes, method, settings, shown, marker=".")
+                _line(axes, method, settings, figures, marker=".")
+        if index > 0:
+            axes.axhline(counting.CAP, color="#bbbbbb", linewidth=5, zorder=1)
+            axes.set_ylim(top=1.5 * counting.CAP)
         _label(axes, *labels)
         axes.set_xticks(settings[::2], [f"{setting:g}" for setting in settings[::2]])
         axes.set_xticks([], minor=True)
@@ -77,7 +81,8 @@ def _label(axes: Axes, title: str, x_label: str, y_label: str) -> None:
 
 def _save(figure: Figure, name: str) -> None:
     """Adds one legend for all panels, and writes a PNG with a small palette."""
-    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    drawn = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    lines = {method: drawn[method] for method in _STYLES if method in drawn}
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=6, frameon=False)
     full_colour = io.BytesIO()
     figure.savefig(full_colour, format="png", dpi=100)

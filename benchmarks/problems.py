@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import core_set, wider_set
+from benchmarks import core_set, objectives, wider_set
 from benchmarks.objectives import Objective, Smooth, Vector
 
 SETS: dict[str, tuple[Callable[[], Smooth], ...]] = {
@@ -42,6 +42,13 @@ class Problem:
 
 def plain(name: str, smooth: Smooth, optimum: float = np.nan) -> Problem:
     return Problem(name, smooth.fun, smooth.x0, optimum, smooth.lipschitz)
+
+
+def chain(size: int) -> Problem:
+    """The chain quadratic, whose minimizer falls in a straight line from 1 to 0."""
+    solution = 1 - np.arange(1, size + 1) / (size + 1)
+    problem = plain("chain", objectives.chain(size), -solution[0] / 2)
+    return dataclasses.replace(problem, distance=float(np.linalg.norm(solution)))
 
 
 def with_box(problem: Problem, radius: float) -> Problem:

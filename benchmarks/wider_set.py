@@ -53,6 +53,13 @@ def wide() -> Smooth:
     return objectives.squared_error(matrix, matrix @ truth + 0.1 * random.randn(100), 1e-3)
 
 
+def separable() -> Smooth:
+    """Logistic regression with 500 columns and 100 rows, which punishes a long first step."""
+    random = RandomState(7)
+    matrix = random.randn(100, 500)
+    return objectives.logistic(matrix, matrix[:, :10].sum(axis=1) + random.randn(100), 1e-3)
+
+
 def rotated() -> Smooth:
     """A quadratic of condition 1e4 that no scaling of the variables improves."""
     curvatures = np.logspace(0, 4, 300)
@@ -211,6 +218,7 @@ BUILDERS: tuple[Callable[[], Smooth], ...] = (
     huber_raw,
     hinge,
     wide,
+    separable,
     rotated,
     denoise,
     transport,

@@ -1,18 +1,11 @@
 """The methods that graalopt is compared with do converge, and at their published rates."""
 
-import dataclasses
 import functools
 
 import numpy as np
 import pytest
 
-from benchmarks import comparators, counting, objectives, problems
-
-
-def chain(size):
-    solution = 1 - np.arange(1, size + 1) / (size + 1)
-    problem = problems.plain("chain", objectives.chain(size), -solution[0] / 2)
-    return dataclasses.replace(problem, distance=np.linalg.norm(solution))
+from benchmarks import comparators, counting, problems
 
 
 def catenary():
@@ -25,9 +18,18 @@ def catenary():
     return problems.Problem("catenary", fun, np.zeros(3), optimum=3, distance=np.sqrt(3))
 
 
-@pytest.mark.parametrize("problem", [chain(10), catenary()], ids=lambda problem: problem.name)
+@pytest.mark.parametrize("problem", [problems.chain(10), catenary()], ids=lambda p: p.name)
 @pytest.mark.parametrize("name", comparators.RUNNERS)
 def test_converges(name, problem):
+    assert counting.count(comparators.RUNNERS[name], problem, cap=2000) < 2000
+
+
+@pytest.mark.parametrize("name", ["Barzilai-Borwein", "GRAAL", "AdGD", "AC-FGM", "AdaNAG"])
+def test_a_flat_start_does_not_throw_the_first_step_far_off(name):
+    def fun(x):
+        return np.logaddexp(x, -x).sum(), np.tanh(x)
+
+    problem = problems.Problem("flat", fun, np.full(1, 30.0), optimum=np.log(2))
     assert counting.count(comparators.RUNNERS[name], problem, cap=2000) < 2000
 
 
@@ -39,7 +41,7 @@ def test_converges(name, problem):
 )
 def test_accelerated_methods_gain_as_the_square_on_the_worst_case(runner):
     def scaled_gap(steps):
-        problem = chain(2 * steps + 1)
+        problem = problems.chain(2 * steps + 1)
         gaps = counting.trace(runner, problem, 0, cap=steps)
         return min(gaps) * steps**2 / (problem.lipschitz * problem.distance**2)
 
