@@ -218,7 +218,7 @@ def test_a_taken_default_port_is_swapped_with_a_warning(start_server):
             stack.enter_context(socket.create_server(("127.0.0.1", 50052)))
         server = start_server("--http_listen=", dashboard=True)
     assert address_of(server)[1] != 50052
-    assert "default port is in use" in server.log()
+    harness.wait_until(lambda: "default port is in use" in server.log(), "the warning")
     assert fetch(server, "/").status == 200
 
 

@@ -110,6 +110,19 @@ def test_a_run_and_its_watcher_outlast_restarts(server):
     assert run(scenario, server.target) == list(range(1, 13))
 
 
+def test_a_tell_on_a_stream_whose_end_is_not_yet_known_is_sent_again(server):
+    async def scenario(client):
+        session = await client.open_session("fit", np.zeros(9))
+        for _ in range(3):
+            await drive(session, 2)
+            query = await session.ask()
+            server.restart()  # It blocks the loop, as an objective that is not a coroutine does.
+            await session.tell(query, *bowl(query.x))
+        return (await session.ask()).number
+
+    assert run(scenario, server.target) == 10
+
+
 def test_a_cancelled_tell_can_be_made_again(shared_server):
     async def scenario(client):
         session = await client.open_session(None, np.zeros(9))

@@ -1,7 +1,6 @@
 """The asyncio counterpart of _connection."""
 
 import asyncio
-import contextlib
 from collections.abc import AsyncGenerator
 from typing import Any
 
@@ -29,22 +28,17 @@ class AsyncConnection:
         outage = None
         while True:
             channel = await self._open()
-            if self._idle_streams:
-                call = self._idle_streams.pop()
-            else:
-                call = channel.stream_stream(SERVICE + "Optimize")(metadata=self._metadata)
-                _transport.keep_across_forks(call)
             try:
-                # A write on a call that has ended fails vaguely; the read gives the real status.
-                with contextlib.suppress(grpc.RpcError, asyncio.InvalidStateError):
-                    await call.write(request)
-                response = await call.read()
+                if outage is None:
+                    response = await self._exchange_on_stream(channel, request)
+                else:
+                    # A stream of one request has no separate write, so its status is never lost.
+                    rpc = channel.unary_unary(SERVICE + "Optimize")
+                    response = await rpc(request, metadata=self._metadata)
                 if isinstance(response, bytes):
-                    self._idle_streams.append(call)
                     return response
                 failure = ENDED_EARLY
             except BaseException as error:
-                call.cancel()
                 failure = self._status_of(error)
             outage = await self._pause(outage, failure)
 
@@ -113,6 +107,30 @@ class AsyncConnection:
                     self._metadata = spec.metadata
                     self._channel = _transport.open_grpc_channel(spec, grpc.aio)
         return self._channel
+
+    async def _exchange_on_stream(self, channel: Any, request: bytes) -> bytes | None:
+        """Return the response, or None if the stream ended without one and for no known cause."""
+        if self._idle_streams:
+            call = self._idle_streams.pop()
+        else:
+            call = channel.stream_stream(SERVICE + "Optimize")(metadata=self._metadata)
+            _transport.keep_across_forks(call)
+        response = None
+        try:
+            try:
+                await call.write(request)
+            except (grpc.RpcError, asyncio.InvalidStateError):
+                # When a write meets the end of its call, grpc.aio puts INTERNAL in place of the
+                # real status: https://github.com/grpc/grpc/issues/36066.
+                if await call.code() == grpc.StatusCode.INTERNAL:
+                    return None
+            response = await call.read()
+            return response if isinstance(response, bytes) else None
+        finally:
+            if isinstance(response, bytes):
+                self._idle_streams.append(call)
+            else:
+                call.cancel()
 
     def _status_of(self, error: BaseException) -> tuple[str, str]:
         """Return the status of a call that failed. Any other exception is raised again."""
