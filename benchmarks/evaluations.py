@@ -193,7 +193,7 @@ def main() -> None:
     with threadpool_limits(1), graalopt.Client() as client:
         if arguments.only != "claims":
             blocks |= compare_methods(Runs(client, arguments.cache), arguments.write)
-            blocks["stopping"] = stopping.table(client, problems.load("core"), OURS)
+            blocks["stopping"] = stopping.table(client, problems.load("core"))
         if arguments.only != "methods":
             blocks |= try_claims(client, arguments.write)
     for name, block in blocks.items():

@@ -1,4 +1,4 @@
-"""The quasi-Newton method's large state in the real server: what it writes, and what it recovers."""
+"""The quasi-Newton method's large state in the real server: what it writes and recovers."""
 
 import re
 from pathlib import Path
