@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 import scipy.optimize as so
 
 import graalopt
@@ -33,7 +34,7 @@ def test_the_result_is_that_of_lbfgsb(bounds):
 
 def test_args_and_a_separate_gradient():
     result = minimize(lambda x, c: (x - c) ** 2, 0, args=4, jac=lambda x, c: 2 * (x - c))
-    np.testing.assert_allclose(result.x, [4.0], rtol=1e-5, strict=True)
+    assert result.x.tolist() == pytest.approx([4.0], rel=1e-5)
 
 
 def test_scipys_cache_hides_no_evaluation():
@@ -76,12 +77,14 @@ def test_both_kinds_of_callback():
     assert [step.fun for step in steps] == [bowl(x)[0] for x in points]
 
 
-def test_stop_iteration_ends_as_it_does_for_lbfgsb():
+def test_stop_iteration_ends_as_it_does_for_scipys_own_methods():
     def stop(xk):
         raise StopIteration
 
-    result, peer = minimize(callback=stop), minimize(callback=stop, method="BFGS")
-    assert (result.success, result.nit, result.status) == (peer.success, peer.nit, 99)
+    results = [minimize(callback=stop)]
+    if np.lib.NumpyVersion(scipy.__version__) >= "1.11.0":  # Before it, they let the error through.
+        results.append(minimize(callback=stop, method="BFGS"))
+    assert {(result.success, result.nit, result.status) for result in results} == {(False, 1, 99)}
 
 
 def test_a_wrong_gradient_is_status_2():
