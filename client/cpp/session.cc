@@ -1,9 +1,6 @@
 #include "graalopt/session.h"
 
 #include <algorithm>
-#include <array>
-#include <bit>
-#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -11,21 +8,13 @@
 #include "client/cpp/internal/connection.h"
 #include "client/cpp/internal/status_macros.h"
 #include "client/cpp/internal/utf8.h"
-#include "google/protobuf/io/coded_stream.h"
 #include "graalopt/v1/optimizer.pb.h"
+#include "proto/field_header.h"
 
 namespace graalopt {
 namespace {
 
-static_assert(std::endian::native == std::endian::little, "doubles are sent as they lie in memory");
-
-// The tag and the length that precede a length-delimited field.
-std::string FieldHeader(uint32_t field_number, size_t size) {
-  using Output = google::protobuf::io::CodedOutputStream;
-  std::array<uint8_t, 16> header{};
-  uint8_t* const length = Output::WriteTagToArray(field_number << 3 | 2, header.data());
-  return {header.data(), Output::WriteVarint64ToArray(size, length)};
-}
+using internal::FieldHeader;
 
 // A second `tell` with only the gradient in it, which protobuf merges into the first.
 internal::Tail GradientTail(const std::shared_ptr<std::vector<double>>& gradient) {

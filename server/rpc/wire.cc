@@ -13,29 +13,19 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "google/protobuf/io/coded_stream.h"
+#include "proto/field_header.h"
 #include "server/errors.h"
 
 namespace graalopt::server {
 namespace {
 
 using google::protobuf::Message;
+using internal::FieldHeader;
 using Doubles = google::protobuf::RepeatedField<double>;
 
 // Protobuf would grow the gradient by doubling, as the pieces of the message come by.
 void ReserveGradient(const grpc::ByteBuffer& bytes, v1::TellRequest& request) {
   request.mutable_gradient()->Reserve(static_cast<int>(bytes.Length() / sizeof(double)));
-}
-
-// The tag and the length that precede a length-delimited field.
-std::string FieldHeader(uint32_t field_number, size_t size) {
-  using google::protobuf::io::CodedOutputStream;
-  constexpr uint32_t kLengthDelimited = 2;
-  std::array<uint8_t, 16> header{};
-  uint8_t* end =
-      CodedOutputStream::WriteTagToArray(field_number << 3 | kLengthDelimited, header.data());
-  end = CodedOutputStream::WriteVarint64ToArray(size, end);
-  return {header.data(), end};
 }
 
 // Packed doubles are their own wire form, so gRPC can send them from where they are.
