@@ -15,8 +15,8 @@ from tqdm import tqdm
 
 import graalopt
 from benchmarks import claims, comparators, counting, page, plots, problems, served, stopping
+from benchmarks.served import OURS
 
-OURS = ("quasi-newton", "graal")
 BASELINES = ("L-BFGS-B", "L-BFGS-B, 100 pairs")
 PEERS: dict[str, counting.Runner] = {
     "L-BFGS-B": counting.lbfgsb,

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final
 
 import graalopt
 from benchmarks import counting
 from benchmarks.objectives import Objective
 from benchmarks.problems import Problem
+
+OURS: Final = ("quasi-newton", "graal")
 
 
 @contextlib.contextmanager

@@ -1,7 +1,6 @@
 """What a run costs when nobody knows the optimum: every method under its own default rule."""
 
 from collections.abc import Sequence
-from typing import Final
 
 import numpy as np
 from scipy import optimize
@@ -9,8 +8,7 @@ from scipy import optimize
 import graalopt
 from benchmarks import counting, page
 from benchmarks.problems import Problem
-
-METHODS: Final = ("quasi-newton", "graal")
+from benchmarks.served import OURS
 
 
 def table(client: graalopt.Client, problems: Sequence[Problem]) -> str:
@@ -20,7 +18,7 @@ def table(client: graalopt.Client, problems: Sequence[Problem]) -> str:
         with np.errstate(all="ignore"):
             results = [
                 client.minimize(problem.fun, problem.x0, method=name, max_evaluations=counting.CAP)
-                for name in METHODS
+                for name in OURS
             ]
             results.append(optimize.minimize(problem.fun, problem.x0, jac=True, method="L-BFGS-B"))
         row = [problem.name]
@@ -29,5 +27,5 @@ def table(client: graalopt.Client, problems: Sequence[Problem]) -> str:
             row.append(f"{result.nfev:,}" + ("" if result.success else ", no success"))
             row.append("< 1e-12" if gap < 1e-12 else f"{gap:.0e}")
         rows.append(row)
-    header = [title for method in (*METHODS, "L-BFGS-B") for title in (method, "gap")]
+    header = [title for method in (*OURS, "L-BFGS-B") for title in (method, "gap")]
     return page.table(["problem", *header], rows)
