@@ -34,7 +34,8 @@ def test_the_result_is_that_of_lbfgsb(bounds):
 
 def test_args_and_a_separate_gradient():
     result = minimize(lambda x, c: (x - c) ** 2, 0, args=4, jac=lambda x, c: 2 * (x - c))
-    assert result.x.tolist() == pytest.approx([4.0], rel=1e-5)
+    assert (result.x.shape, result.x.dtype) == ((1,), np.float64)
+    np.testing.assert_allclose(result.x, [4.0], rtol=1e-5)
 
 
 def test_scipys_cache_hides_no_evaluation():
