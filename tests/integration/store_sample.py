@@ -19,7 +19,7 @@ from harness import ROOT, Server, write_token_file
 from store_rows import open_file
 
 FOLDER = ROOT / "tests" / "data" / "stores"
-TOKENS = {"ada": "first-token", "emil": "second-token"}
+TOKENS = {"first": "first-token", "second": "second-token"}
 
 # Named here, so that fields which a later version adds make no difference.
 _PROGRESS = "evaluation_count failed_evaluation_count iteration_count best_evaluation best_value"
@@ -129,7 +129,7 @@ class _Writer:
 
 
 def _write(server):
-    methods = {"ada": ["graal", "graal-paper"], "emil": ["quasi-newton"]}
+    methods = {"first": ["graal", "graal-paper"], "second": ["quasi-newton"]}
     clients = {owner: graalopt.Client(server.target, token=TOKENS[owner]) for owner in TOKENS}
     writers = {owner: _Writer(client) for owner, client in clients.items()}
     for phase in _Writer.before_the_snapshots, _Writer.after_the_snapshots:
