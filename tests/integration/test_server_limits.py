@@ -15,7 +15,9 @@ TO_THE_BUDGET = {"gradient_tolerance": 0}
 
 
 def assert_over_limit(flag, function, *arguments, **keywords):
+    start = time.monotonic()
     code, message = refusal(function, *arguments, **keywords)
+    assert time.monotonic() - start < 1  # A refusal must not wait for room.
     assert code == Code.RESOURCE_EXHAUSTED
     assert f"--{flag}" in message
 
@@ -72,6 +74,7 @@ def test_memory_stays_near_the_cap_however_many_sessions_there_are(start_server)
         idle = status_field(server, "VmHWM")
         assert_over_limit("max_memory", rpc.create, "huge", np.zeros(1_000_000))
         names = [rpc.create(f"s{i}", np.zeros(50_000)) for i in range(60)]  # 4 MB a solver.
+        assert_over_limit("max_memory", rpc.create, "huge", np.zeros(1_000_000))
         for name in names * 2:
             rpc.advance(name, 1)
         assert rpc("Ask", name=names[0]).query.number == 3
