@@ -24,6 +24,10 @@ inline constexpr double kLargestStep = 1e290;
 // chance, and more takes too many to find the edge of a domain.
 inline constexpr double kBackOff = 0.25;
 
+// Relative to x: a step that changes the value and the gradient by far more than their rounding,
+// and over which the curvature hardly changes.
+inline constexpr double kShortStep = 1e-6;
+
 // A query that is tried again after a failure keeps this much of its step, in case the failure
 // belongs to the very point.
 inline constexpr double kRetryFraction = 0.99;
@@ -45,9 +49,6 @@ struct MethodTraits {
   bool takes_start_scale = true;
   // Checks the derivatives that it is told, so that a mere suspicion needs no probes.
   bool checks_derivatives = false;
-  // Its first kNear may come at this multiple of the tolerance: Newton steps then cover the rest in
-  // fewer evaluations than it would.
-  double measure_ahead = 1;
 };
 
 struct MethodReport {

@@ -12,7 +12,7 @@ constexpr double kTinyStep = 1e-4;
 // pairs fades by the same share with each evaluation, so it stays below the reciprocal.
 constexpr double kDiscord = 0.1;
 
-// So many are worth some probes. Each probing asks for more, so that false alarms soon cease.
+// So many are worth some probes. Fewer come by chance, from inflections.
 constexpr double kSuspiciousCount = 3;
 
 // Convexity is given up only on evidence this far above the noise, since the guarantee goes with
@@ -60,21 +60,15 @@ void ObjectiveStatistics::ObserveTangent(double excess, double distance, const P
 
 void ObjectiveStatistics::ObserveProbedNoise(double noise, const Point& best) {
   probed_noise_ = noise;
-  probed_value_ = std::abs(best.value);
   discord_ = 0;
-  ++probings_;
   UpdateNoise(best);
 }
 
-bool ObjectiveStatistics::suspicious() const { return discord_ >= kSuspiciousCount + probings_; }
+bool ObjectiveStatistics::suspicious() const { return discord_ >= kSuspiciousCount; }
 
 void ObjectiveStatistics::UpdateNoise(const Point& best) {
-  const double value = std::abs(best.value);
-  // Noise may be relative, so it is taken to fall with the value until probes say otherwise.
-  const double probed = value + probed_noise_ < probed_value_
-                            ? probed_noise_ * ((value + probed_noise_) / probed_value_)
-                            : probed_noise_;
-  value_noise_ = std::max({RoundingNoise(value + best.penalty), 2 * jitter_.value(), 2 * probed});
+  value_noise_ = std::max(
+      {RoundingNoise(std::abs(best.value) + best.penalty), 2 * jitter_.value(), 2 * probed_noise_});
 }
 
 void ObjectiveStatistics::Visit(Archive& archive) {
@@ -82,10 +76,8 @@ void ObjectiveStatistics::Visit(Archive& archive) {
   archive("start_total", start_total_);
   archive("jitter", jitter_);
   archive("probed_noise", probed_noise_);
-  archive("probed_value", probed_value_);
   archive("value_noise", value_noise_);
   archive("discord", discord_);
-  archive("probings", probings_);
 }
 
 }  // namespace graalopt::internal

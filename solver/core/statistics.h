@@ -92,11 +92,9 @@ class ObjectiveStatistics {
   double start_total_ = 0;
   RecentMaximum jitter_;  // Defects over steps too short to hide an inflection.
   double probed_noise_ = 0;
-  double probed_value_ = 0;
   double value_noise_ = 0;
   int concave_pairs_ = 0;
   double discord_ = 0;
-  int probings_ = 0;
 };
 
 }  // namespace graalopt::internal

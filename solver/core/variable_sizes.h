@@ -23,6 +23,9 @@ class VariableSizes {
   // Replaces where variable i has been by the size that probes have shown to suit it.
   void Set(size_t i, double size) { largest_[i] = size; }
 
+  // Whether variable i has ever been anywhere but at 0.
+  bool IsKnown(size_t i) const { return largest_[i] > 0; }
+
   // The size that variable i is lent where it is near 0: the largest that it has been, but no more
   // than its variable_scale, or 1. Above 0.
   double Floor(size_t i) const {

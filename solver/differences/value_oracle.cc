@@ -146,8 +146,6 @@ bool ValueOracle::Align(const LocalModel& model) {
     curvatures.push_back(1 / length / length);
   }
   if (curvatures.empty() || !std::isfinite(Norm(aligned.Changes().column(0)))) return false;
-  // One measurement was not enough, so x may have left the place where the noise was measured.
-  if (!model_.empty()) table_value_ = kInfinity;
   model_ = std::move(aligned);
   axis_curvatures_ = std::move(curvatures);
   return true;

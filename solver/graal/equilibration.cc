@@ -12,13 +12,6 @@ namespace {
 // Fewer probes mistake chance for a small row.
 constexpr int kProbesPerRound = 4;
 
-// Far above the gradient's rounding, and far below the scale on which the Hessian changes.
-constexpr double kProbeLength = 1e-5;
-
-// The ratio of the largest row to the least that is worth a new scale. Its square root is worth
-// another round, and one round corrects no more than its square, since probes hide the rest.
-constexpr double kHugeSpread = 1e3;
-
 // Enough for units that differ by 1e24.
 constexpr int kMostRounds = 8;
 
@@ -45,12 +38,12 @@ void Equilibration::Begin() {
 
 void Equilibration::Ask() {
   const Domain& scaled = domain();
-  // The longest probe that moves no entry by more than kProbeLength of its size.
+  // The longest probe that moves no entry by more than kShortStep of its size.
   double length = kInfinity;
   for (size_t i = 0; i < scaled.dimension; ++i) {
     const double size = std::max(context_.sizes.Of(i, center_.x[i]),
                                  context_.statistics.typical_size() * context_.domain.Scale(i));
-    length = std::min(length, kProbeLength * size / scaled.Scale(i));
+    length = std::min(length, kShortStep * size / scaled.Scale(i));
   }
   query_ = context_.pool.Take();
   const auto first_key = static_cast<uint64_t>(probes_ + 1) * scaled.dimension;

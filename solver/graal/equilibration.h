@@ -14,6 +14,11 @@
 
 namespace graalopt::internal {
 
+// The condition number, and the ratio of the largest row to the least, that is worth a new scale:
+// below it the probes cost more than they save. Its square root is worth another round, and one
+// round corrects no more than its square, since probes hide the rest.
+inline constexpr double kHugeSpread = 1e3;
+
 class Equilibration {
  public:
   explicit Equilibration(Context& context) : context_(context) {}

@@ -16,18 +16,12 @@ constexpr Constants kFastConstants = {0.25, 0.3, 0.7};
 // A first step as a share of the inverse curvature. The paper's bound needs at most 1.
 constexpr double kFirstStepShare = 0.3;
 
-// Relative to x: short enough to be safe, and long enough to show curvature.
-constexpr double kFirstTrialDistance = 1e-6;
-
 // How much a trial that shows no curvature lengthens the next, and how much further than one that
 // does its curvature is believed.
 constexpr double kTrialGrowth = 30;
 
 // In iterations. More often breaks the momentum, and less often lingers beside bounds.
 constexpr int kProximalPeriod = 8;
-
-// Below this condition number, the probes for a scale cost more than it can save.
-constexpr double kEquilibrationCondition = 3e3;
 
 }  // namespace
 
@@ -36,7 +30,7 @@ GraalMethod::GraalMethod(Context& context, double initial_step)
       initial_step_(initial_step),
       epoch_(context, /*distrust_values=*/true),
       equilibration_(context),
-      equilibration_condition_(kEquilibrationCondition) {
+      equilibration_condition_(kHugeSpread) {
   recent_inverse_curvatures_.fill(kInfinity);
 }
 
@@ -72,7 +66,6 @@ const Point& GraalMethod::anchor() const {
 }
 
 void GraalMethod::Tell(const Outcome& told) {
-  failing_ = false;
   report_.plane_weight = 0;
   const SecantPair pair =
       equilibration_.learned() ? Compare(domain(), anchor(), told.point) : told.pair;
@@ -98,24 +91,20 @@ void GraalMethod::Fail() {
   }
   if (phase_ == Phase::kProximalStep) return ResumeEpoch();
   const double step_size = kBackOff * (phase_ == Phase::kTrial ? trial_step_ : RestartStep());
-  // The first trial's length says nothing about the steps that the objective allows.
-  if (!failing_ && report_.iterations > 0) trial_ceiling_ = step_size;
-  failing_ = true;
   ++report_.restarts;
   AskTrial(step_size);
 }
 
 Assessment GraalMethod::Assess(double tolerance) const {
-  const bool near = phase_ == Phase::kEpoch && !report_.closing_in && epoch_.iterations() > 0 &&
+  const bool near = phase_ == Phase::kEpoch && epoch_.iterations() > 0 &&
                     IsShortGradientStep(context_, domain(), inverse_curvature_bound_, tolerance);
   return {near ? Assessment::Kind::kNear : Assessment::Kind::kFar};
 }
 
 void GraalMethod::AskFirstTrial() {
   recent_inverse_curvatures_.fill(kInfinity);
-  trial_ceiling_ = kInfinity;
   const Point& best = context_.best;
-  const double distance = kFirstTrialDistance * (best.size > 0 ? best.size : 1);
+  const double distance = kShortStep * (best.size > 0 ? best.size : 1);
   AskTrial(best.scaled_optimality_norm > 0 ? distance / best.scaled_optimality_norm : distance);
 }
 
@@ -148,7 +137,7 @@ void GraalMethod::TellTrial(const Outcome& outcome) {
   double measured = pair.InverseCurvature(0.5 * pair.s_dot_y());
   if (pair.s_dot_y() < 0) measured = pair.distance / pair.gradient_change;
   NoteInverseCurvature(measured);
-  const double wanted = std::min(kFirstStepShare * measured, trial_ceiling_);
+  const double wanted = kFirstStepShare * measured;
   const bool uphill = pair.Rise(context_.statistics.value_noise()) > 0;
   if (uphill) return BeginEpoch(std::min(wanted, kBackOff * trial_step_));
 
@@ -162,7 +151,6 @@ void GraalMethod::TellTrial(const Outcome& outcome) {
 
 void GraalMethod::BeginEpoch(double step_size) {
   ResumeEpoch();
-  trial_ceiling_ = kInfinity;
   recent_gain_ = 0;
   // A sharp rise in curvature can fail several checks in a row, so the allowance grows by one each
   // time the run doubles in length.
@@ -243,7 +231,7 @@ bool GraalMethod::AskEquilibration() {
 void GraalMethod::EndEquilibration() {
   if (!equilibration_.changed()) return StepEpoch();
   inverse_curvature_bound_ = 0;
-  equilibration_condition_ = 2 * kEquilibrationCondition;
+  equilibration_condition_ = 2 * kHugeSpread;
   ++report_.restarts;
   AskFirstTrial();
 }
@@ -270,8 +258,6 @@ void GraalMethod::Visit(Archive& archive) {
   archive("side_anchor", side_anchor_);
   archive("report", report_);
   archive("trial_step", trial_step_);
-  archive("trial_ceiling", trial_ceiling_);
-  archive("failing", failing_);
   archive("failed_checks", failed_checks_);
   archive("recent_inverse_curvatures", recent_inverse_curvatures_);
   archive("inverse_curvature_bound", inverse_curvature_bound_);

@@ -76,8 +76,6 @@ class GraalMethod final : public Method {
   MethodReport report_;
 
   double trial_step_ = 0;
-  double trial_ceiling_ = kInfinity;  // Trials do not grow back into a failure.
-  bool failing_ = false;
   int failed_checks_ = 0;
   // One estimate may have missed the stiff directions, but five in a row seldom do.
   std::array<double, 5> recent_inverse_curvatures_;

@@ -13,9 +13,6 @@ namespace {
 // Two steps are made conjugate if the cosines that their two cross products imply differ by less.
 constexpr double kLargestAsymmetry = 0.1;
 
-// A step that is left with less than this share of its curvature after that is mostly rounding.
-constexpr double kLeastConjugateCurvature = 1e-4;
-
 // The learned diagonal is used while it fits the steps this much better than the uniform one. On a
 // well-scaled problem it would only disturb the conjugacy of the steps.
 constexpr double kLeastAdvantage = 0.05;
@@ -113,7 +110,7 @@ bool InverseHessian::Conjugate(Correction& correction) const {
   const double backward = Dot(correction.change, earlier.step) / earlier.s_dot_y;
   const double s_dot_y = correction.s_dot_y - forward * backward * earlier.s_dot_y;
   const bool quadratic =
-      forward * backward > 0 && s_dot_y > kLeastConjugateCurvature * correction.s_dot_y &&
+      forward * backward > 0 && s_dot_y > 0 &&
       std::abs(forward - backward) < kLargestAsymmetry * std::sqrt(s_dot_y / earlier.s_dot_y);
   if (!quadratic) return false;
   Add(correction.step, -forward, earlier.step, correction.step);

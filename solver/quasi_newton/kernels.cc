@@ -99,6 +99,8 @@ quasi_newton::DiagonalFit FitKernel(size_t size, const double* diagonal, const d
 
 void UpdateKernel(size_t size, double factor, const double* step, const double* change,
                   double s_dot_y, double step_term, double* diagonal) {
+  constexpr double kMostGrowth =
+      10;  // Of an entry in one step, which may have missed its curvature.
   const double per_s_dot_y = 1 / s_dot_y;
   const double per_step_term = 1 / step_term;
   SumOver(size, [=](size_t i) HWY_ATTR {
@@ -107,7 +109,8 @@ void UpdateKernel(size_t size, double factor, const double* step, const double* 
     const Lanes y = Read(change + i);
     const Lanes shift = h * y * y * Splat(per_s_dot_y) - s / h * s * Splat(per_step_term);
     const Lanes divisor = Splat(1) + WhereNonzero(s, shift);
-    return Stored(h / hn::IfThenElse(divisor > Splat(0.1), divisor, Splat(0.1)), diagonal + i);
+    const Lanes least = Splat(1 / kMostGrowth);
+    return Stored(h / hn::IfThenElse(divisor > least, divisor, least), diagonal + i);
   });
 }
 

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <utility>
 
+#include "solver/core/method.h"
 #include "solver/quasi_newton/kernels.h"
 
 namespace graalopt::internal::quasi_newton {
@@ -17,17 +18,19 @@ constexpr double kTolerance = 1e-8;
 // Another face is tried while the last has deepened the model's fall by this factor.
 constexpr double kLeastDeepening = 1.01;
 
-constexpr int kMostShortenings = 20;
-
-// In products with H.
+// Each step earns some products with H, and can save them up to the larger number. The least is
+// twice what a step without multipliers takes, so that a large problem can afford them every few
+// steps.
+constexpr int64_t kLeastIncome = 6;
 constexpr int64_t kMostCredit = 200;
-constexpr int64_t kLeastCreditForMultipliers = 12;
-constexpr int64_t kRestrictedProducts = 3;
 
-// Ample where a product costs less than the round trip to the client, and 6 from 10,000 variables.
+// From this many variables on a product costs more than the round trip to the client.
+constexpr double kDearVariables = 10'000;
+
 int64_t Income(size_t dimension) {
-  const double thousands = static_cast<double>(dimension) / 1000;
-  return static_cast<int64_t>(std::clamp(600 / (thousands * thousands), 6.0, 200.0));
+  const double share = kDearVariables / static_cast<double>(dimension);
+  return static_cast<int64_t>(
+      std::clamp<double>(kLeastIncome * share * share, kLeastIncome, kMostCredit));
 }
 
 // A point within the bounds, and the model there.
@@ -188,8 +191,7 @@ class Search {
     Multiply(force, move_);
     Vector point = pool_.Take();
     double share = 1;
-    for (int attempt = 0; attempt < kMostShortenings; ++attempt) {
-      share /= 4;
+    while ((share *= kBackOff) > kEpsilon) {
       for (size_t i = 0; i < domain_.dimension; ++i) {
         point[i] = move_[i] == 0 ? from_.x[i] : Project(i, from_.x[i] + share * move_[i]);
       }
@@ -225,13 +227,13 @@ Vector ModelMinimizer::Minimize(const Point& from, double stretch) {
     return point;
   }
   credit_ = std::min(credit_ + Income(context_.domain.dimension), kMostCredit);
-  if (credit_ >= kLeastCreditForMultipliers) {
+  if (credit_ >= 2 * kLeastIncome) {
     Vector point = Search(context_, inverse_hessian_, from, stretch, credit_).ByMultipliers();
     if (!point.empty()) return point;
   }
-  int64_t products = kRestrictedProducts;
+  int64_t products = kLeastIncome / 2;
   Vector point = Search(context_, inverse_hessian_, from, stretch, products).ByRestriction();
-  credit_ -= kRestrictedProducts - products;
+  credit_ -= kLeastIncome / 2 - products;
   return point;
 }
 

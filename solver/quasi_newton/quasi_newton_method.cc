@@ -26,15 +26,12 @@ constexpr double kRadiusGrowth = 100;
 constexpr double kFadingCurvature = 0.8;
 constexpr double kLongestFadingStretch = 6;
 
-// A single miss keeps the rate above this for ten steps.
-constexpr double kRecentMissRate = 0.03;
+// A miss is forgotten after this many steps that gained at once. Until then steps do not grow.
+constexpr int kForgottenMiss = 10;
 
 // Where the scale is each variable's own size, a whole first step would put one of them on 0, which
 // is a pole or a plateau of many a model.
 constexpr double kFirstShareOfScale = 0.1;
-
-// From a step this far above the tolerance, one Newton step is enough.
-constexpr double kMeasureAhead = 30;
 
 // Where along a step that went uphill the minimum lies, as a share of the step: by the cubic
 // through both values and slopes, drawn towards the parabola where that lies nearer.
@@ -82,8 +79,6 @@ QuasiNewtonMethod::QuasiNewtonMethod(Context& context, double initial_step, size
       corrector_(context),
       fallback_(context, /*initial_step=*/0) {}
 
-MethodTraits QuasiNewtonMethod::traits() const { return {.measure_ahead = kMeasureAhead}; }
-
 void QuasiNewtonMethod::Start(const LocalModel* model) {
   if (report_.step_size == 0) return StartAfresh(initial_step_);
   ++report_.restarts;
@@ -111,7 +106,7 @@ void QuasiNewtonMethod::Resume() {
   fallback_.Pause();
   turn_left_ = 0;
   misses_ = 0;
-  miss_rate_ = 0;
+  clean_steps_ = kForgottenMiss;
   stretch_ = 1;
   Propose();
 }
@@ -177,13 +172,11 @@ void QuasiNewtonMethod::Tell(const Outcome& outcome) {
   Reject(outcome);
 }
 
-// Goes back to the minimum of the parabola through the first slope and both values. Where misses
-// recur, as in a curved valley, the gradient is worth its cost instead.
+// Goes back to the minimum of the parabola through the first slope and both values.
 bool QuasiNewtonMethod::TellUphill(double total) {
   if (handed_over()) return false;
-  const bool recurs = misses_ == 0 && miss_rate_ > kRecentMissRate && inverse_hessian_.size() > 0;
-  if (corrector_.running() ? corrector_.IsWorthRepeating(total) : recurs) return false;
-  if (Stalled(/*gained=*/false)) {
+  if (corrector_.running() && corrector_.IsWorthRepeating(total)) return false;
+  if (++misses_ >= kMostMisses) {
     HandOver();
   } else if (corrector_.running()) {
     Shorten(back_off_);
@@ -200,8 +193,8 @@ void QuasiNewtonMethod::Fail() {
     fallback_.Fail();
     return FollowFallback(before);
   }
-  if (Stalled(/*gained=*/false)) return HandOver();
-  Shorten(misses_ > 2 ? kBackOff * kBackOff : kBackOff);
+  if (++misses_ >= kMostMisses) return HandOver();
+  Shorten(kBackOff);
 }
 
 void QuasiNewtonMethod::Accept(const Outcome& outcome) {
@@ -220,7 +213,7 @@ void QuasiNewtonMethod::Accept(const Outcome& outcome) {
 void QuasiNewtonMethod::NoteGain(const Point& point) {
   ++report_.iterations;
   WatchConvexity(point);
-  Stalled(/*gained=*/true);
+  clean_steps_ = std::exchange(misses_, 0) > 0 ? 0 : std::min(clean_steps_ + 1, kForgottenMiss);
   gained_ = true;
 }
 
@@ -234,7 +227,7 @@ void QuasiNewtonMethod::LearnCurvature(const Outcome& outcome) {
   const bool fell_short =
       pair.end_slope + pair.penalty_change < 0 && slope_left > 0 && slope_left < 1;
   double weight = std::clamp(ratio, 0.5, 2.0);
-  if (fell_short && ratio < kFadingCurvature && miss_rate_ < kRecentMissRate) {
+  if (fell_short && ratio < kFadingCurvature && clean_steps_ == kForgottenMiss) {
     weight = std::min(weight, ExponentialEndCurvatureRatio(slope_left));
     inverse_hessian_.Soften(1 / std::sqrt(slope_left));
     stretch_ = std::min(stretch_ / kFadingCurvature, kLongestFadingStretch);
@@ -246,7 +239,7 @@ void QuasiNewtonMethod::LearnCurvature(const Outcome& outcome) {
 }
 
 void QuasiNewtonMethod::Reject(const Outcome& outcome) {
-  if (Stalled(/*gained=*/false)) return HandOver();
+  if (++misses_ >= kMostMisses) return HandOver();
   const SecantPair& pair = outcome.pair;
   const bool quadratic = pair.s_dot_y() > 0 && std::abs(EndCurvatureRatio(pair) - 1) < 0.5;
   const bool informed = inverse_hessian_.size() > 0;
@@ -275,7 +268,7 @@ void QuasiNewtonMethod::TellCorrection(const Outcome& outcome) {
     stretch_ = 1;
     return Propose();
   }
-  if (Stalled(/*gained=*/false)) return HandOver();
+  if (++misses_ >= kMostMisses) return HandOver();
   if (!corrector_.Repeat(outcome.point)) Shorten(back_off_);
 }
 
@@ -298,13 +291,6 @@ double QuasiNewtonMethod::ValueNoise(const SecantPair& pair) const {
 double QuasiNewtonMethod::EndCurvatureRatio(const SecantPair& pair) const {
   const double surprise = pair.predicted_change() - pair.value_change;
   return std::abs(surprise) > ValueNoise(pair) ? 1 + 6 * (surprise / pair.s_dot_y()) : 1;
-}
-
-// Counts an evaluation, and returns whether the steps have stopped gaining.
-bool QuasiNewtonMethod::Stalled(bool gained) {
-  misses_ = gained ? 0 : misses_ + 1;
-  miss_rate_ += 0.5 * quasi_newton::kFading * ((gained ? 0 : 1) - miss_rate_);
-  return misses_ >= kMostMisses;
 }
 
 void QuasiNewtonMethod::HandOver() {
@@ -348,7 +334,7 @@ void QuasiNewtonMethod::Visit(Archive& archive) {
   archive("radius", radius_);
   archive("stretch", stretch_);
   archive("misses", misses_);
-  archive("miss_rate", miss_rate_);
+  archive("clean_steps", clean_steps_);
   archive("slope", slope_);
   archive("back_off", back_off_);
   archive("whole_step", whole_step_);

@@ -27,7 +27,6 @@ class QuasiNewtonMethod final : public Method {
   // With an initial_step of 0, the first step is as long as x, or 1 if x is 0.
   QuasiNewtonMethod(Context& context, double initial_step, size_t memory);
 
-  MethodTraits traits() const override;
   void Start(const LocalModel* model) override;
   v1::StepKind step_kind() const override {
     return handed_over() ? fallback_.step_kind() : v1::STEP_KIND_QUASI_NEWTON;
@@ -57,7 +56,6 @@ class QuasiNewtonMethod final : public Method {
   void WatchConvexity(const Point& point);
   double ValueNoise(const SecantPair& pair) const;
   double EndCurvatureRatio(const SecantPair& pair) const;
-  bool Stalled(bool gained);
 
   void HandOver();
   void FollowFallback(const MethodReport& before);
@@ -81,7 +79,7 @@ class QuasiNewtonMethod final : public Method {
   double radius_ = 0;    // The longest step to propose.
   double stretch_ = 1;   // Lengthens steps while f shows no curvature, or a fading one.
   int misses_ = 0;       // Evaluations since the last that gained.
-  double miss_rate_ = 0;
+  int clean_steps_ = 0;  // Since the last miss, up to kForgottenMiss.
 
   int64_t turn_left_ = 0;  // Of the turn of "graal", in evaluations.
 };

@@ -369,8 +369,7 @@ void Driver::Proceed(double moved) {
     context_.sizes.Observe(context_.best.x, context_.pool);
   }
   own_query_ = {};
-  const bool failing = latest_failed_point_ == points_;
-  Obey(checker_->Review({points_, latest_failed_point_, failing, moved}));
+  Obey(checker_->Review({points_, latest_failed_point_, moved}));
 }
 
 void Driver::Obey(TerminationChecker::Order order) {

@@ -54,6 +54,7 @@ void Driver::VisitLastingState(Archive& archive, bool has_kind) {
   }
   archive("best", context_.best);
   if (has_kind) archive("lowest", lowest_);
+  if (has_kind) checker_->VisitFindings(archive);
   archive("evaluations", evaluations_);
   archive("skipped", skipped_);
   archive("failures", failures_);

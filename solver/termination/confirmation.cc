@@ -3,7 +3,6 @@
 #include "solver/termination/confirmation.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "solver/core/kernels.h"
@@ -21,7 +20,7 @@ Confirmation::Confirmation(Context& context, Method& method, Oracle& oracle,
       method_(method),
       oracle_(oracle),
       settings_(settings),
-      hessian_(context),
+      hessian_(context, settings.measure_hessian),
       krylov_(context, method),
       checker_(context),
       line_(context) {}
@@ -31,13 +30,8 @@ void Confirmation::Begin(const ConfirmationRequest& request) {
   verdict_ = Verdict::kNone;
   error_ = kInfinity;
   dense_ = paused_method_ = flat_ = false;
-  measurements_ = 0;
   context_.sizes.Observe(context_.best.x, context_.pool);
-  if (request.goal == Goal::kMinimum || request.goal == Goal::kExactEdges) {
-    TakeProximalStep();
-  } else {
-    request.goal == Goal::kHessian ? Measure() : CheckGradient(/*needed=*/true);
-  }
+  request.goal == Goal::kStrictGradient ? CheckGradient() : TakeProximalStep();
   Continue();
 }
 
@@ -61,42 +55,22 @@ void Confirmation::Dispatch() {
     case Stage::kRealign:
       return;
     case Stage::kProximalStep:
-      return request_.goal == Goal::kMinimum ? Measure() : CheckGradient(/*needed=*/true);
-    case Stage::kHessian: {
-      if (request_.goal == Goal::kHessian) {
-        undetermined_ = FindUndetermined(context_, hessian_.found().model);
-        return Conclude(Verdict::kNone);
-      }
-      const MeasuredHessian& found = hessian_.found();
-      const bool vouched =
-          found.value_leeway <= request_.noisy_tolerance && !HoldsUntriedVariable();
-      if (vouched && !oracle_.takes_differences()) {
-        context_.statistics.ObserveProbedNoise(found.value_noise, context_.best);
-      }
-      return CheckGradient(!vouched && measurements_ == 1);
-    }
+      if (request_.goal == Goal::kGradient) return CheckGradient();
+      return Measure();
+    case Stage::kHessian:
+      return AfterHessian();
     case Stage::kKrylov:
-      return CheckGradient(krylov_.finding() != KrylovMeasurement::Finding::kFar ||
-                           request_.stalled);
+      return krylov_.finding() == KrylovMeasurement::Finding::kFar ? JudgeKrylov()
+                                                                   : CheckGradient();
     case Stage::kGradientCheck:
+      if (checker_.found().mismatch) return Conclude(Verdict::kMismatch);
+      context_.statistics.ObserveProbedNoise(checker_.found().value_noise, context_.best);
       return AfterGradientCheck();
     case Stage::kNewtonStep:
       if (!line_.gained()) last_step_ = 0;
-      if (dense_) return JudgeHessian();
-      return Conclude(!line_.gained() && error_ <= request_.noisy_tolerance ? Verdict::kMinimum
-                                                                            : Verdict::kNone);
+      return dense_ ? JudgeHessian() : Conclude(Verdict::kNone);
     case Stage::kDescent:
-      if (DescentHasGained()) return Conclude(Verdict::kNone);
-      one_sided_ = one_sided_ || line_.stayed_level();
-      if (!descent_.empty()) {
-        Rescale(-1, descent_.mutable_span());
-        FollowDescent(line_.kind());
-        descent_ = {};
-        return;
-      }
-      // Negative curvature that leads nowhere is no minimum, unless the bounds are why.
-      if (dense_ && hessian_.found().negative && !blocked_) return Conclude(Verdict::kNone);
-      return ConcludeLevel();
+      return dense_ && !line_.gained() ? JudgeLevelDirections() : Conclude(Verdict::kNone);
     case Stage::kRetreat:
       return Conclude(AfterRetreat());
   }
@@ -118,38 +92,27 @@ void Confirmation::TakeProximalStep() {
   }
 }
 
-// Whether the values have fewer than half the digits of double precision.
-bool Confirmation::HasCoarseValues() const {
-  const ObjectiveStatistics& statistics = context_.statistics;
-  return statistics.probed_noise() > std::sqrt(kEpsilon) * std::abs(context_.best.value) +
-                                         kEpsilon * std::abs(statistics.start_total());
+// A gradient by differences has about two thirds of the values' digits.
+double Confirmation::FirstLength() const {
+  return kFirstProbeLength * (oracle_.takes_differences() ? kProbeGrowth : 1);
+}
+
+// Returns false if more variables than that are free.
+bool Confirmation::MeasureHessian(size_t most_variables) {
+  const bool quick = !oracle_.takes_differences() && !settings_.measure_hessian;
+  dense_ = hessian_.Begin(most_variables, FirstLength(), quick);
+  last_step_ = kInfinity;
+  stage_ = Stage::kHessian;
+  return dense_;
 }
 
 void Confirmation::Measure() {
-  ++measurements_;
-  newton_steps_ = 0;
-  one_sided_ = false;
-  // A gradient by differences has about two thirds of the values' digits.
-  double length = kFirstProbeLength;
-  if (oracle_.takes_differences())
-    length *= HasCoarseValues() ? kProbeGrowth * kProbeGrowth : kProbeGrowth;
-  const auto points = static_cast<size_t>(request_.points);
-  size_t most = std::clamp(points, kFewVariables, std::max(kFewVariables, settings_.most_dense));
-  if (krylov_doubted_) most = std::max(most, settings_.most_dense);
-  if (settings_.measure_hessian) most = context_.domain.dimension;
-  using Care = HessianMeasurement::Care;
-  Care care = measurements_ > 1 || oracle_.takes_differences() ? Care::kUsual : Care::kQuick;
-  if (settings_.measure_hessian) care = Care::kThorough;
-  dense_ = hessian_.Begin(most, length, care);
-  if (dense_) {
-    stage_ = Stage::kHessian;
-    return;
-  }
-  paused_method_ = paused_method_ || method_.Pause();
-  const bool has_resort = context_.domain.dimension <= settings_.most_dense;
-  const size_t products =
-      has_resort ? context_.domain.dimension / 2 : std::max(points, kFewVariables);
-  krylov_.Begin(request_.tolerance, length, static_cast<int64_t>(products), !krylov_doubted_);
+  const size_t affordable =
+      std::clamp<size_t>(request_.points, kFewVariables, settings_.most_dense);
+  if (MeasureHessian(settings_.measure_hessian ? context_.domain.dimension : affordable)) return;
+  paused_method_ = method_.Pause();
+  krylov_.Begin(request_.tolerance, FirstLength(),
+                std::max<int64_t>(request_.points, kFewVariables));
   stage_ = Stage::kKrylov;
 }
 
@@ -163,17 +126,27 @@ bool Confirmation::HoldsUntriedVariable() const {
   return false;
 }
 
-void Confirmation::CheckGradient(bool needed) {
+// The values at the probes vouch for the gradient, unless they are coarse or leave a variable out.
+void Confirmation::AfterHessian() {
+  const MeasuredHessian& found = hessian_.found();
+  if (request_.goal == Goal::kHessian) {
+    undetermined_ = FindUndetermined(context_, found.model);
+    return Conclude(Verdict::kNone);
+  }
+  if (oracle_.takes_differences() || found.value_leeway > request_.noisy_tolerance ||
+      HoldsUntriedVariable()) {
+    return CheckGradient();
+  }
+  JudgeHessian();
+}
+
+void Confirmation::CheckGradient() {
+  if (oracle_.takes_differences()) return AfterGradientCheck();
   stage_ = Stage::kGradientCheck;
-  checked_ = needed && !oracle_.takes_differences();
-  if (checked_) checker_.Begin(request_.goal == Goal::kStrictGradient);
+  checker_.Begin(request_.goal == Goal::kStrictGradient);
 }
 
 void Confirmation::AfterGradientCheck() {
-  if (checked_) {
-    if (checker_.found().mismatch) return Conclude(Verdict::kMismatch);
-    context_.statistics.ObserveProbedNoise(checker_.found().value_noise, context_.best);
-  }
   if (request_.goal != Goal::kMinimum) return Conclude(Verdict::kNone);
   if (!dense_) return JudgeKrylov();
   if (model() == nullptr || !oracle_.Align(*model())) return JudgeHessian();
@@ -185,33 +158,9 @@ void Confirmation::Search(Stage stage, LineSearch::Kind kind, Vector target) {
   line_.Begin(kind, std::move(target));
 }
 
-// Follows descent_ from this length on, relative to the variables.
-void Confirmation::Descend(double length, LineSearch::Kind kind) {
-  const Point& best = context_.best;
-  Rescale(std::min(length, kLongestProbe) / context_.sizes.RelativeLength(descent_, best.x),
-          descent_.mutable_span());
-  descent_total_ = best.total();
-  blocked_ = false;
-  for (size_t i = 0; i < descent_.size(); ++i) {
-    blocked_ = blocked_ || (descent_[i] != 0 && context_.domain.IsEdge(i, best.x[i]));
-  }
-  FollowDescent(kind);
-  // Away from the edges, a slope has chosen the side.
-  if (!blocked_ && kind == LineSearch::Kind::kExplore) descent_ = {};
-}
-
-void Confirmation::FollowDescent(LineSearch::Kind kind) {
-  Vector target = context_.pool.Take();
-  for (size_t i = 0; i < target.size(); ++i) {
-    target[i] = context_.domain.Clamp(i, context_.best.x[i] + descent_[i]);
-  }
-  Search(Stage::kDescent, kind, std::move(target));
-}
-
 void Confirmation::Conclude(Verdict verdict) {
   verdict_ = verdict;
   stage_ = Stage::kIdle;
-  descent_ = {};
 }
 
 const LocalModel* Confirmation::model() const {
@@ -227,6 +176,12 @@ void ConfirmationRequest::Visit(Archive& archive) {
   archive("stalled", stalled);
 }
 
+void Confirmation::VisitFindings(Archive& archive) {
+  archive("checker.confirmation.dense", dense_);
+  archive("checker.confirmation.undetermined", undetermined_);
+  archive("checker.confirmation.hessian.found.model", hessian_.mutable_model());
+}
+
 void Confirmation::Visit(Archive& archive) {
   archive("hessian", hessian_);
   archive("krylov", krylov_);
@@ -234,20 +189,10 @@ void Confirmation::Visit(Archive& archive) {
   archive("line", line_);
   archive("request", request_);
   archive("stage", stage_);
-  archive("dense", dense_);
-  archive("checked", checked_);
   archive("paused_method", paused_method_);
-  archive("measurements", measurements_);
-  archive("newton_steps", newton_steps_);
   archive("last_step", last_step_);
-  archive("descent", descent_);
-  archive("descent_total", descent_total_);
-  archive("one_sided", one_sided_);
-  archive("blocked", blocked_);
-  archive("krylov_doubted", krylov_doubted_);
   archive("verdict", verdict_);
   archive("error", error_);
-  archive("undetermined", undetermined_);
   archive("flat", flat_);
 }
 

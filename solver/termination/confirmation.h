@@ -23,7 +23,7 @@
 namespace graalopt::internal {
 
 // Up to this many free variables the whole Hessian is always measured, and up to the second number
-// where conjugate gradients would take about as many probes.
+// where conjugate gradients leave a doubt, or the run has already taken as many evaluations.
 inline constexpr size_t kFewVariables = 30;
 inline constexpr size_t kMostDenseVariables = 256;
 
@@ -35,9 +35,8 @@ struct ConfirmationSettings {
 struct ConfirmationRequest {
   enum class Goal : uint8_t {
     kMinimum,
-    kHessian,     // Only the measurement.
-    kGradient,    // Only the gradient check.
-    kExactEdges,  // The gradient check, after a step onto bounds and zeros.
+    kHessian,   // Only the measurement.
+    kGradient,  // Only the gradient check.
     kStrictGradient,
   };
 
@@ -82,6 +81,7 @@ class Confirmation {
   // The whole Hessian, if that was measured; otherwise null.
   const LocalModel* model() const;
 
+  void VisitFindings(Archive& archive);  // As that of TerminationChecker.
   void Visit(Archive& archive);
 
  private:
@@ -99,32 +99,34 @@ class Confirmation {
 
   // How a Newton step compares with the tolerance.
   struct StepErrors {
-    double step = 0;        // Relative to the variables' sizes.
-    double noise = 0;       // The same, for its uncertainty.
-    bool strict = true;     // It is within the tolerance even of the variables that are near 0.
-    bool tolerable = true;  // Within the noisy tolerance.
-    bool vanishing = true;  // Any variable for which it is not strict may be on its way to 0.
+    double step = 0;      // Relative to the variables' sizes.
+    double noise = 0;     // The same, for its uncertainty.
+    bool probed = true;   // It goes no further than the probes did.
+    bool settled = true;  // Each variable's move is within the tolerance, or lost in noise.
+    bool tolerable =
+        true;  // With its uncertainty, it is within the tolerance that noise is allowed.
   };
 
   void Dispatch();
   void TakeProximalStep();
-  bool HasCoarseValues() const;
+  double FirstLength() const;
+  bool MeasureHessian(size_t most_variables);
   void Measure();
   bool HoldsUntriedVariable() const;
-  void CheckGradient(bool needed);
+  void AfterHessian();
+  void CheckGradient();
   void AfterGradientCheck();
   void Search(Stage stage, LineSearch::Kind kind, Vector target);
-  void Descend(double length, LineSearch::Kind kind);
-  void FollowDescent(LineSearch::Kind kind);
-  bool DescentHasGained() const;
-  Verdict AfterRetreat() const;
+  void Descend(Vector direction);
 
-  void JudgeHessian();
-  bool HasMovedFurtherThan(double distance) const;
+  Vector Spread(const Reals& entries, Vector others) const;
+  bool HasLeftModel() const;
   StepErrors Compare(const NewtonStep& step) const;
-  void JudgeLevelDirections();
+  void JudgeHessian();
   void JudgeKrylov();
-  void ConcludeLevel();
+  void JudgeLevelDirections();
+  Verdict AfterRetreat() const;
+  bool MayBePlateau() const;
   void Conclude(Verdict verdict);
 
   Context& context_;
@@ -140,15 +142,8 @@ class Confirmation {
   Stage stage_ = Stage::kIdle;
   bool dense_ = false;
   bool paused_method_ = false;
-  int measurements_ = 0;
-  bool checked_ = false;  // The latest stage for the gradient check made one.
-  int newton_steps_ = 0;
-  double last_step_ = 0;         // The relative length of the last, or 0 if it gained nothing.
-  Vector descent_;               // Kept while its opposite is still to be tried.
-  double descent_total_ = 0;     // F before it.
-  bool one_sided_ = false;       // F did not rise on some side of it.
-  bool blocked_ = false;         // Bounds turned it aside.
-  bool krylov_doubted_ = false;  // A random vector has outlasted it, so it is not tried again.
+  double last_step_ =
+      0;  // The last Newton step, relative; infinite before, 0 if it gained nothing.
 
   Verdict verdict_ = Verdict::kNone;
   double error_ = 0;

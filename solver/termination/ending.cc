@@ -45,28 +45,17 @@ std::string AtBudget(absl::string_view rule, const EndingFacts& facts) {
 }
 
 std::string AtStall(const EndingFacts& facts) {
-  // Noise this far above rounding, and above this share of F, is not that of single precision.
-  constexpr double kCoarse = 1e3;
-  constexpr double kNoisyShare = 1e-5;
   const Point& best = facts.context.best;
-  const double noise = facts.context.statistics.value_noise();
-  const double size = std::abs(best.total());
   const std::string standing =
       facts.error < 1
           ? absl::StrFormat("The relative error in x is measured at %.1e.", facts.error)
           : absl::StrFormat("The largest gradient entry at x is %.1e.", best.optimality_norm);
-  if (noise > kCoarse * RoundingNoise(size) && facts.context.statistics.probed_noise() > 0) {
-    if (noise > kNoisyShare * size) {
-      return absl::StrFormat(
-          "the objective looks noisy: its values scatter by about %.0e, which limits the precision "
-          "of x. %s Fix the objective's random seed, tighten its inner tolerances, or accept x as "
-          "it is.",
-          noise / 2, standing);
-    }
+  if (facts.context.statistics.probed_noise() > std::sqrt(kEpsilon) * std::abs(best.total())) {
     return absl::StrFormat(
-        "the objective's precision, about %.0e in its value, hides any further progress. %s If it "
-        "is not noisy by nature, compute and print it in double precision; or accept x as it is.",
-        noise, standing);
+        "the objective looks noisy or rounded: its values scatter by about %.0e, which limits the "
+        "precision of x. %s Fix the objective's random seed, tighten its inner tolerances, compute "
+        "and print it in double precision, or accept x as it is.",
+        facts.context.statistics.probed_noise(), standing);
   }
   return absl::StrCat(
       "no step makes progress: the limit of precision is reached, or the objective is noisy or not "

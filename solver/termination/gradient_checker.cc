@@ -9,9 +9,6 @@
 namespace graalopt::internal {
 namespace {
 
-// Long enough for the values to change by far more than their rounding.
-constexpr double kFirstLength = 1e-6;
-
 // Between rungs that show a fault. A longer stride would soon meet the objective's own shape.
 constexpr double kShortStride = 6;
 
@@ -38,7 +35,7 @@ void GradientChecker::Begin(bool strict) {
   strict_ = strict;
   failures_ = steady_rungs_ = faulty_rungs_ = 0;
   found_ = {};
-  length_ = kFirstLength;
+  length_ = kShortStep;
   Ask();
 }
 

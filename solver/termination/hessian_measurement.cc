@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <utility>
 
 namespace graalopt::internal {
@@ -13,27 +12,28 @@ namespace {
 constexpr double kFirstShareOfFloor = 1e-3;
 
 // A variable is probed on too small a scale if all that its probe shows is this far below
-// another's. It is also how flat a direction must be, beside the stiffest variable, to count as
-// level.
+// another's. Its square is how small a slope, beside the stiffest variable, counts as level.
 constexpr double kNegligibleCurvature = 1e-6;
 
 // The first round is repeated at most this often, which takes a variable across 36 decades.
 constexpr int kMostRepeats = 6;
 
-// The significance that a thorough measurement asks of all but its longest probes: three digits.
+// The significance that a thorough measurement asks for: three digits.
 constexpr double kThoroughSignificance = 1e3;
 
-// The longest probes are the last chance, so less than kSignificance must do.
-constexpr double kLeastSignificance = 4;
+// Whether all that a step along the axis shows is the wall of a valley that bends.
+bool IsWall(const PrincipalAxis& axis) {
+  return std::abs(axis.curvature) <= kSlopeSignificance * axis.coupling;
+}
 
 }  // namespace
 
 size_t HessianMeasurement::Bytes(size_t variables) {
-  constexpr size_t kMatrices = 12;
+  constexpr size_t kMatrices = 13;
   return kMatrices * variables * (variables + 2) * sizeof(double);
 }
 
-bool HessianMeasurement::Begin(size_t most, double first_length, Care care) {
+bool HessianMeasurement::Begin(size_t most, double first_length, bool quick) {
   const Point& best = context_.best;
   std::vector<size_t> variables;
   for (size_t i = 0; i < best.x.size(); ++i) {
@@ -43,11 +43,11 @@ bool HessianMeasurement::Begin(size_t most, double first_length, Care care) {
   }
   found_ = {};
   if (variables.empty()) return true;
+  quick_ = quick && variables.size() > 1;
   found_.value_leeway = kInfinity;
   found_.model.variables = std::move(variables);
   center_ = best;
   most_ = most;
-  care_ = care;
   first_length_ = first_length;
   repeats_ = 0;
   sizes_.clear();
@@ -71,18 +71,18 @@ double HessianMeasurement::RelativeLength(absl::Span<const double> step) const {
 
 void HessianMeasurement::BeginFirstRound() {
   const std::vector<size_t>& variables = found_.model.variables;
-  round_ = 0;
   length_ = first_length_;
-  value_error_ = found_.value_noise = 0;
+  value_error_ = 0;
   released_.clear();
-  misfit_.clear();
-  unknown_ = {};
+  known_ = unknown_ = {};
+  shorter_bound_ = kInfinity;
   for (size_t row = sizes_.size(); row < variables.size(); ++row) {
     sizes_.push_back(std::abs(center_.x[variables[row]]));
   }
   Matrix axes(variables.size(), variables.size());
   for (size_t row = 0; row < variables.size(); ++row) axes(row, row) = length_ * ProbeSize(row);
-  batch_.Begin(std::move(axes), care_ != Care::kQuick);
+  batch_.Begin(std::move(axes));
+  if (!quick_) batch_.AskCheck();
   Ask();
 }
 
@@ -92,9 +92,8 @@ void HessianMeasurement::Ask() {
 }
 
 void HessianMeasurement::Tell(const Outcome& outcome) {
-  if (round_ > 0) return Advance(&outcome.point);
+  if (unknown_.columns() > 0) return Advance(&outcome.point);
   const SecantPair& pair = outcome.pair;
-  found_.value_noise = std::max(found_.value_noise, pair.noise_sample());
   value_error_ += pair.defect() + RoundingNoise(pair.value_size);
   const Domain& domain = context_.domain;
   const std::vector<size_t>& variables = found_.model.variables;
@@ -115,24 +114,21 @@ void HessianMeasurement::Advance(const Point* point) {
   if (batch_.left() > 0) return Ask();
   if (!batch_.succeeded()) return Conclude();
   const GradientDifferences batch = batch_.Collect();
-  if (!batch_.has_combination() && !NewtonStepCanCheck(batch)) {
-    batch_.AskCombination();
+  if (quick_ && !NeedsNoCheck(batch)) {
+    quick_ = false;
+    batch_.AskCheck();
     return Ask();
   }
-  found_.unchecked = !batch_.has_combination();
-  if (round_ == 0 && RepeatFirstRound(batch)) return BeginFirstRound();
+  if (unknown_.columns() == 0 && RepeatFirstRound(batch)) return BeginFirstRound();
   EndRound(batch);
 }
 
-// Noise and kinks make the curvature look large, and so the step no longer than the probes.
-bool HessianMeasurement::NewtonStepCanCheck(const GradientDifferences& batch) const {
-  const std::vector<size_t>& variables = found_.model.variables;
-  for (const size_t i : variables) {
-    if (context_.domain.IsEdge(i, center_.x[i])) return false;
-  }
-  Reals step(variables.size());
+// The asymmetry alone may miss noise and kinks. But they make the curvature look large, and so the
+// step no longer than the probes.
+bool HessianMeasurement::NeedsNoCheck(const GradientDifferences& batch) const {
+  Reals step(sizes_.size());
   for (const PrincipalAxis& axis : FindPrincipalAxes(batch, {}, {})) {
-    if (!IsClear(axis) || axis.curvature < kThoroughSignificance * axis.error()) return false;
+    if (axis.curvature < 0 || !IsClear(axis)) return false;
     AddTo(absl::MakeSpan(step), Dot(axis.direction, batch.slopes) / axis.curvature, axis.direction);
   }
   return RelativeLength(step) > kSlopeSignificance * length_;
@@ -140,8 +136,9 @@ bool HessianMeasurement::NewtonStepCanCheck(const GradientDifferences& batch) co
 
 // Far below the unit diagonal, an error that is not noise can pass for curvature.
 bool HessianMeasurement::IsClear(const PrincipalAxis& axis) const {
-  double significance = care_ == Care::kThorough ? kThoroughSignificance : kSignificance;
-  if (kProbeGrowth * length_ > kLongestProbe) significance = kLeastSignificance;
+  double significance = thorough_ ? kThoroughSignificance : kSignificance;
+  // The longest probes are the last chance to tell a slight curvature from none.
+  if (length_ == kLongestProbe) significance = kSlopeSignificance;
   return std::abs(axis.curvature) > significance * axis.error() &&
          std::abs(axis.share) > kSignificance * first_length_;
 }
@@ -159,10 +156,10 @@ bool HessianMeasurement::RepeatFirstRound(const GradientDifferences& batch) {
   }
   Reals seen(count);
   double total = 0;
-  found_.diagonal.assign(count, 0);
+  diagonal_.assign(count, 0);
   for (size_t k = 0; k < count; ++k) {
     const double step = batch.steps(k, k);
-    if (step != 0) found_.diagonal[k] = batch.changes(k, k) / step;
+    if (step != 0) diagonal_[k] = batch.changes(k, k) / step;
     seen[k] = std::abs(step) * (std::abs(batch.changes(k, k)) + std::abs(batch.misfit[k]));
     total += std::abs(step * batch.changes(k, k));
   }
@@ -220,104 +217,100 @@ bool HessianMeasurement::EnlargeSizes(const GradientDifferences& batch, const Re
   return enlarged;
 }
 
-void HessianMeasurement::EndRound(const GradientDifferences& batch) {
-  if (length_ == first_length_ || (misfit_.empty() && Norm(batch.misfit) > 0))
-    misfit_ = batch.misfit;
-  if (Norm(misfit_) == 0) misfit_.clear();
-  const bool longest = kProbeGrowth * length_ > kLongestProbe;
-  std::vector<PrincipalAxis> axes = FindPrincipalAxes(batch, found_.model.axes, found_.diagonal);
-  const auto is_clear = [&](const PrincipalAxis& axis) { return IsClear(axis); };
-  if (!std::isfinite(CurvatureBound(axes))) return Conclude();
+// Noise and kinks matter less over a longer step. What matters more is smooth, and of higher order.
+bool HessianMeasurement::HasGrown(const PrincipalAxis& axis) const {
+  return Relative(std::abs(axis.curvature), axis) > kSlopeSignificance * shorter_bound_ &&
+         !IsWall(axis);
+}
 
-  // Noise and kinks matter less over a longer step. What matters more is smooth, and of higher
-  // order.
-  if (length_ > first_length_ && unknown_bound_ > 0 &&
-      CurvatureBound(axes) > kLeastSignificance * unknown_bound_ &&
-      !std::all_of(axes.begin(), axes.end(), is_clear)) {
-    found_.higher_order = true;
-    const auto rises = [](const PrincipalAxis& axis) {
-      return axis.curvature > kLeastSignificance * (axis.coupling + axis.drift);
-    };
-    // The growth may also come from an axis that has only now come into view. It answers the
-    // probes linearly, and says nothing of the others.
-    const auto is_linear = [](const PrincipalAxis& axis) {
-      return axis.curvature > 0.5 * kSignificance * axis.error();
-    };
-    found_.rising = std::all_of(axes.begin(), axes.end(), rises) &&
-                    std::none_of(axes.begin(), axes.end(), is_linear);
-    found_.masked = !found_.rising && std::any_of(axes.begin(), axes.end(), rises);
-    return Conclude();
-  }
-
+// Accepts the axes that curve upwards, and returns the others.
+std::vector<PrincipalAxis> HessianMeasurement::Sort(const std::vector<PrincipalAxis>& axes) {
+  // An even power rises on the opposite side too. An odd one falls there, and a hinge is level.
+  const PrincipalAxis opposite = FindPrincipalAxes(batch_.Opposite(), known_, diagonal_).front();
+  if (HasGrown(opposite) && opposite.curvature < 0) found_.negative = opposite.direction;
   std::vector<PrincipalAxis> unknown;
-  for (PrincipalAxis& axis : axes) {
-    if (is_clear(axis) && axis.curvature > 0) {
-      Accept(axis);
+  for (const PrincipalAxis& axis : axes) {
+    found_.drifting |= axis.drift > std::max(axis.error(), axis.curvature / kSignificance);
+    if (axis.curvature > 0 && IsClear(axis)) {
+      Accept(axis, axis.slope_noise);
+      known_.AppendColumn(found_.model.axes.column(found_.model.curved - 1));
+    } else if (axis.curvature > 0 && HasGrown(axis) && HasGrown(opposite)) {
+      // Its minimizer is within these probes, about where a fourth power comes out of the noise.
+      // The shorter ones could not have told.
+      const double share = 0.5 * std::sqrt(shorter_bound_ / Relative(axis.curvature, axis));
+      Accept(axis, axis.curvature * std::max(share, 1 / kProbeGrowth));
     } else {
-      found_.negative = found_.negative || is_clear(axis);
-      unknown.insert(is_clear(axis) ? unknown.begin() : unknown.end(), std::move(axis));
+      if (IsClear(axis) && found_.negative.empty()) found_.negative = axis.direction;
+      unknown.push_back(axis);
     }
   }
-  const bool learned = unknown.size() < axes.size();
-  KeepUnknown(unknown);
-  unknown_bound_ = CurvatureBound(unknown);
-  if (unknown.empty() || found_.negative || longest) return Conclude();
+  return unknown;
+}
 
-  // Steps along the principal axes are more accurate even at the same length.
-  if (++round_ > 1 || !learned) length_ *= kProbeGrowth;
-  // The variables near 0 are now lent a larger size, and the next round must be compared alike.
-  unknown_bound_ = CurvatureBound(unknown);
+void HessianMeasurement::EndRound(const GradientDifferences& batch) {
+  const std::vector<PrincipalAxis> axes = FindPrincipalAxes(batch, known_, diagonal_);
+  const double bound = CurvatureBound(axes);
+  if (!std::isfinite(bound)) return Conclude();
+  const std::vector<PrincipalAxis> unknown = Sort(axes);
+  const bool learned = unknown.size() < axes.size();
+  const bool sharper = learned || 2 * bound <= shorter_bound_;
+  if (sharper) KeepUnknown(unknown);
+  if (unknown.empty() || !found_.negative.empty()) return Conclude();
+
+  // Steps along newly found axes are more accurate even at the same length.
+  if (!learned) {
+    const bool walled = !sharper && std::all_of(axes.begin(), axes.end(), IsWall);
+    if (walled || length_ == kLongestProbe) return Conclude();
+    length_ *= kProbeGrowth;
+    if (kProbeGrowth * length_ > kLongestProbe) length_ = kLongestProbe;
+    if (sharper) shorter_bound_ = CurvatureBound(unknown);  // By the sizes that are now lent.
+  }
   Matrix steps = unknown_;
   for (size_t k = 0; k < steps.columns(); ++k) {
     Rescale(length_ / RelativeLength(steps.column(k)), steps.column(k));
   }
-  batch_.Begin(std::move(steps), /*with_combination=*/true);
+  batch_.Begin(std::move(steps));
+  batch_.AskCheck();
   Ask();
 }
 
-// For a move by the variables' sizes. Not finite if some axis is of no use.
+// A curvature along the axis, for a move by the variables' sizes.
+double HessianMeasurement::Relative(double curvature, const PrincipalAxis& axis) const {
+  const double length = std::min(length_, RelativeLength(axis.direction));
+  return curvature / length / length;
+}
+
+// Not finite if some axis is of no use.
 double HessianMeasurement::CurvatureBound(const std::vector<PrincipalAxis>& axes) const {
   double bound = 0;
   for (const PrincipalAxis& axis : axes) {
-    const double length = std::min(length_, RelativeLength(axis.direction));
-    const double own = (std::abs(axis.curvature) + axis.error()) / length / length;
+    const double own = Relative(std::abs(axis.curvature) + axis.error(), axis);
     if (!(own <= bound)) bound = std::isnan(own) ? kInfinity : own;
   }
   return bound;
 }
 
-void HessianMeasurement::Accept(const PrincipalAxis& axis) {
+void HessianMeasurement::Accept(const PrincipalAxis& axis, double slope_noise) {
   LocalModel& model = found_.model;
   const double factor = 1 / std::sqrt(axis.curvature);
   model.axes.AppendColumn(axis.direction);
   Rescale(factor, model.axes.column(model.curved++));
-  found_.slope_noise.push_back(factor * axis.slope_noise);
+  found_.slope_noise.push_back(factor * slope_noise);
 }
 
 void HessianMeasurement::KeepUnknown(const std::vector<PrincipalAxis>& axes) {
   unknown_ = {};
-  found_.length = length_;
-  found_.drifting = false;
+  unknown_noise_.clear();
+  hidden_slope_ = 0;
   for (const PrincipalAxis& axis : axes) {
     // An axis along which nothing at all changed is scaled as if it were all but level.
     const double bound = std::abs(axis.curvature) + axis.error();
+    const double factor = 1 / std::max(std::sqrt(bound), kLeastScale);
     unknown_.AppendColumn(axis.direction);
-    Rescale(1 / std::sqrt(std::max(bound, kLeastScale * kLeastScale)),
-            unknown_.column(unknown_.columns() - 1));
-    found_.drifting = found_.drifting || axis.drift > axis.noise + axis.coupling;
+    Rescale(factor, unknown_.column(unknown_.columns() - 1));
+    unknown_noise_.push_back(factor * axis.slope_noise);
+    hidden_slope_ = std::max(hidden_slope_, bound / RelativeLength(axis.direction));
   }
-}
-
-// The most that noise may hide along a level axis, unless F is seen to rise both ways. Where large
-// terms of a model cancel, the stiffest curvature is far above anything that F can still gain.
-double HessianMeasurement::NegligibleSlope() const {
-  const double fall = context_.statistics.start_total() - center_.total();
-  double usual = found_.model.curved > 0 ? found_.stiffest : std::max(found_.stiffest, fall);
-  if (context_.statistics.not_convex()) usual = std::min(usual, fall + std::abs(center_.total()));
-  // A masked axis may have a curvature down to rounding, and its minimum must then be near.
-  return (found_.masked ? kEpsilon / kThoroughSignificance
-                        : kNegligibleCurvature * kNegligibleCurvature) *
-         usual;
 }
 
 void HessianMeasurement::Conclude() {
@@ -327,50 +320,40 @@ void HessianMeasurement::Conclude() {
     model.curved = 0;
     return Finish();
   }
-  double& stiffest = found_.stiffest;
-  for (size_t row = 0; row < sizes_.size(); ++row) {
-    stiffest = std::max(stiffest, std::abs(found_.diagonal[row]) * sizes_[row] * sizes_[row]);
-  }
+  Reals stiffness;
   for (size_t row = 0; row < sizes_.size(); ++row) {
     found_.center.push_back(center_.x[model.variables[row]]);
     const double size = context_.sizes.Of(model.variables[row], sizes_[row]);
-    if (std::abs(found_.diagonal[row]) * size * size <= kEpsilon * stiffest) {
-      found_.without_effect.push_back(model.variables[row]);
-    }
+    stiffness.push_back(std::abs(diagonal_[row]) * size * size);
   }
-  found_.level = found_.higher_order || unknown_bound_ <= kNegligibleCurvature * stiffest;
+  double stiffest = *std::max_element(stiffness.begin(), stiffness.end());
+  for (size_t row = 0; row < sizes_.size(); ++row) {
+    if (stiffness[row] <= kEpsilon * stiffest)
+      found_.without_effect.push_back(model.variables[row]);
+  }
+  // Where large terms of a model cancel, the stiffest curvature is far above all that F can gain.
+  if (context_.statistics.not_convex()) {
+    const double fall = context_.statistics.start_total() - center_.total();
+    stiffest = std::min(stiffest, fall + std::abs(center_.total()));
+  }
+  found_.level = found_.negative.empty() &&
+                 hidden_slope_ <= kNegligibleCurvature * kNegligibleCurvature * stiffest;
   for (size_t k = 0; k < unknown_.columns(); ++k) {
-    const absl::Span<const double> axis = unknown_.column(k);
-    double noise = std::abs(Dot(misfit_, axis));
-    for (size_t row = 0; row < axis.size(); ++row) {
-      noise += RoundingNoise(std::abs(axis[row] * center_.gradient[model.variables[row]]));
-    }
-    const double hidden = noise / RelativeLength(axis);
-    if (!found_.rising && hidden > NegligibleSlope()) found_.level = false;
-    model.axes.AppendColumn(axis);
-    found_.slope_noise.push_back(noise);
+    model.axes.AppendColumn(unknown_.column(k));
+    found_.slope_noise.push_back(unknown_noise_[k]);
   }
   batch_.Release();
-  unknown_ = {};
+  known_ = unknown_ = {};
   Finish();
 }
 
 void MeasuredHessian::Visit(Archive& archive) {
-  archive("model", model);
   archive("slope_noise", slope_noise);
-  archive("unchecked", unchecked);
   archive("center", center);
-  archive("diagonal", diagonal);
-  archive("stiffest", stiffest);
-  archive("without_effect", without_effect);
   archive("negative", negative);
   archive("level", level);
-  archive("higher_order", higher_order);
-  archive("rising", rising);
-  archive("masked", masked);
   archive("drifting", drifting);
-  archive("length", length);
-  archive("value_noise", value_noise);
+  archive("without_effect", without_effect);
   archive("value_leeway", value_leeway);
 }
 
@@ -379,17 +362,19 @@ void HessianMeasurement::Visit(Archive& archive) {
   archive("found", found_);
   archive("batch", batch_);
   archive("most", most_);
-  archive("care", care_);
+  archive("quick", quick_);
   archive("released", released_);
   archive("sizes", sizes_);
+  archive("diagonal", diagonal_);
   archive("repeats", repeats_);
-  archive("round", round_);
   archive("first_length", first_length_);
   archive("length", length_);
   archive("value_error", value_error_);
-  archive("misfit", misfit_);
+  archive("known", known_);
   archive("unknown", unknown_);
-  archive("unknown_bound", unknown_bound_);
+  archive("unknown_noise", unknown_noise_);
+  archive("hidden_slope", hidden_slope_);
+  archive("shorter_bound", shorter_bound_);
 }
 
 }  // namespace graalopt::internal

@@ -22,13 +22,11 @@ constexpr size_t kMostNamed = 100;
 
 }  // namespace
 
-void KrylovMeasurement::Begin(double tolerance, double first_length, int64_t most_products,
-                              bool add_random) {
+void KrylovMeasurement::Begin(double tolerance, double first_length, int64_t most_products) {
   center_ = context_.best;
   tolerance_ = tolerance;
-  length_ = std::max(length_, first_length);
+  length_ = first_length;
   most_products_ = most_products;
-  add_random_ = add_random;
   error_ = kInfinity;
   undetermined_.clear();
   outweighing_signal_ = 0;
@@ -60,7 +58,7 @@ void KrylovMeasurement::Multiply(double share) {
     const double most = 0.5 * (domain.upper[i] - domain.lower[i]) / std::abs(search_[i]);
     if (most < std::abs(factor_)) factor_ = std::copysign(most, factor_);
   }
-  if (!std::isnormal(factor_)) return Conclude(Finding::kFailed);
+  if (!std::isnormal(factor_)) return Conclude(Finding::kDoubt);
   attempt_ = 0;
   Ask();
 }
@@ -96,7 +94,7 @@ void KrylovMeasurement::Tell(const Outcome& outcome) {
 }
 
 void KrylovMeasurement::Fail() {
-  if (++attempt_ == kMostProbeAttempts) return Conclude(Finding::kFailed);
+  if (++attempt_ == kMostProbeAttempts) return Conclude(Finding::kDoubt);
   factor_ *= RetryFactor(attempt_);
   partial_ = {};
   Ask();
@@ -128,10 +126,13 @@ void KrylovMeasurement::CompareProducts(const Vector& product) {
   double signal = 0;
   double noise = 0;
   bool outweighs = true;  // The probes changed each entry of the gradient by more than itself.
+  adrift_ = false;
   for (size_t i = 0; i < product.size(); ++i) {
-    const double slope = context_.domain.LeastSubgradient(i, center_.x[i], center_.gradient[i]);
-    const double change = std::max(std::abs(product[i]), std::abs(residual_[i])) * length_;
-    outweighs = outweighs && std::abs(slope) <= kSlopeSignificance * change;
+    const double slope =
+        std::abs(context_.domain.LeastSubgradient(i, center_.x[i], center_.gradient[i]));
+    const double change = std::max(std::abs(product[i]), std::abs(residual_[i]));
+    adrift_ |= slope > (context_.sizes.IsKnown(i) ? change : 0);
+    outweighs &= !adrift_ && slope <= kSlopeSignificance * change * length_;
     signal += std::abs(search_[i] * product[i]);
     noise += std::abs(search_[i] * (product[i] - residual_[i]));
   }
@@ -141,13 +142,11 @@ void KrylovMeasurement::CompareProducts(const Vector& product) {
     const double earlier = std::exchange(outweighing_signal_, outweighs ? signal : 0);
     if (earlier > 0 && signal > kProbeGrowth * earlier) {
       error_ = length_ / kProbeGrowth;
-      length_ = 0;
-      return Conclude(Finding::kOutlasted);
+      return Conclude(Finding::kDoubt);
     }
     if (kProbeGrowth * length_ > kLongestProbe) {
-      length_ = 0;
       const bool flat = signal + noise == 0 && center_.optimality_norm == 0;
-      return Conclude(flat ? Finding::kFlat : Finding::kFailed);
+      return Conclude(flat ? Finding::kFlat : Finding::kDoubt);
     }
     length_ *= kProbeGrowth;
     stage_ = Stage::kForward;
@@ -210,13 +209,14 @@ void KrylovMeasurement::EndSolve(bool converged) {
           RandomSize() * std::max(1 / kSignificance, std::sqrt(kRandomMargin * misfit_));
       if (std::abs(step_[i]) > least * size) undetermined_.push_back(i);
     }
-    return Conclude(converged ? Finding::kLevel : Finding::kOutlasted);
+    // A solve that was cut short says nothing of the directions that it had not reached.
+    if (!converged) error_ = kInfinity;
+    return Conclude(Finding::kDoubt);
   }
   const double step = RelativeLength(step_);
   error_ = step + misfit_ * length_;
   // The second solve can succeed only if it has room beside the step.
-  if (!(2 * step <= tolerance_)) return Conclude(Finding::kFar);
-  if (!add_random_) return Conclude(Finding::kNear);
+  if (adrift_ || !(2 * step <= tolerance_)) return Conclude(Finding::kFar);
   stage_ = Stage::kPerturb;
   SetRandomSearch();
   Multiply(1);
@@ -234,11 +234,11 @@ void KrylovMeasurement::Visit(Archive& archive) {
   archive("stage", stage_);
   archive("finding", finding_);
   archive("tolerance", tolerance_);
-  archive("add_random", add_random_);
   archive("most_products", most_products_);
   archive("products", products_);
   archive("length", length_);
   archive("outweighing_signal", outweighing_signal_);
+  archive("adrift", adrift_);
   archive("misfit", misfit_);
   archive("error", error_);
   archive("undetermined", undetermined_);

@@ -19,20 +19,17 @@ namespace graalopt::internal {
 class KrylovMeasurement final : public Probing {
  public:
   enum class Finding : uint8_t {
-    kFailed,     // Noise, a kink or failed evaluations hide the curvature.
-    kFlat,       // The gradient is 0 wherever it was tried.
-    kFar,        // direction() is the Newton step, and above the tolerance.
-    kDescent,    // F does not curve upwards along direction().
-    kNear,       // The Newton step is within the tolerance, and the random vector was not tried.
-    kOutlasted,  // The same, but the random vector outlasted the probes allowed.
-    kLevel,      // The same, but part of the random vector has no effect on the gradient.
+    kFlat,     // The gradient is 0 wherever it was tried.
+    kFar,      // The direction is the Newton step, and above the tolerance.
+    kDescent,  // F does not curve upwards along the direction.
     kMinimum,
+    kDoubt,  // Part of the random vector is left, or noise or failures hide the curvature.
   };
 
   KrylovMeasurement(Context& context, Method& method) : Probing(context), method_(method) {}
 
   // Starts at the best point. Each of the two solves takes at most `most_products`.
-  void Begin(double tolerance, double first_length, int64_t most_products, bool add_random);
+  void Begin(double tolerance, double first_length, int64_t most_products);
 
   void Tell(const Outcome& outcome) override;
   void Fail() override;
@@ -42,8 +39,7 @@ class KrylovMeasurement final : public Probing {
   Vector TakeDirection() { return std::move(step_); }
   // The Newton step and its uncertainty, relative to the variables.
   double error() const { return error_; }
-  double length() const { return length_; }
-  // After kLevel: the first few variables that it leaves undetermined.
+  // The first few variables in which the random vector had no effect on the gradient.
   const std::vector<size_t>& undetermined() const { return undetermined_; }
 
   void Visit(Archive& archive);
@@ -70,14 +66,16 @@ class KrylovMeasurement final : public Probing {
 
   Method& method_;
   Stage stage_ = Stage::kForward;
-  Finding finding_ = Finding::kFailed;
+  Finding finding_ = Finding::kDoubt;
   double tolerance_ = 0;
-  bool add_random_ = false;
   int64_t most_products_ = 0;
   int64_t products_ = 0;
   double length_ = 0;
   double outweighing_signal_ = 0;  // Of the last probes, if they outweighed the gradient.
   double misfit_ = 0;              // The relative error of a product.
+  // Some variable has a slope that a move by its size would not change, or has no size yet. The
+  // iteration weighs variables by their sizes, and may overlook it.
+  bool adrift_ = false;
   double error_ = 0;
   std::vector<size_t> undetermined_;
 

@@ -9,7 +9,7 @@
 namespace graalopt::internal {
 namespace {
 
-// The most that one step lengthens or shortens the last, squared while the slope stays as it was.
+// The most that one step lengthens or shortens the last.
 // More overshoots the far side of a saddle, and less takes too many steps to cross decades.
 constexpr double kStride = 10;
 
@@ -21,19 +21,20 @@ void LineSearch::Begin(Kind kind, Vector target) {
   center_ = context_.best;
   query_ = center_.x;
   misses_ = 0;
-  gained_ = stayed_level_ = false;
+  gained_ = false;
   least_slope_ = kInfinity;
   Ask(kind == Kind::kRetreat ? 0.5 : 1);
 }
 
 void LineSearch::Ask(double length) {
   length_ = length;
-  Vector next = target_;
-  if (length != 1) {
-    next = context_.pool.Take();
-    Interpolate(context_.domain, center_.x, target_, length, next);
+  Vector next = context_.pool.Take();
+  for (size_t i = 0; i < next.size(); ++i) {
+    const double x = center_.x[i];
+    next[i] = context_.domain.Clamp(i, length == 1 ? target_[i] : x + length * (target_[i] - x));
   }
   const absl::Span<const double> entries = next.span();
+  if (entries == center_.x.span() && kind_ == Kind::kExplore && length == 1) return Ask(-1);
   if (entries == query_.span() || entries == center_.x.span() ||
       !std::all_of(entries.begin(), entries.end(), [](double x) { return std::isfinite(x); })) {
     return End();
@@ -54,30 +55,21 @@ void LineSearch::Tell(const Outcome& outcome) {
     const bool rose = pair.value_change > context_.statistics.value_noise();
     return Ask(length_ + std::ldexp(rose ? -0.5 : 0.5, -misses_));
   }
-  if (length_ == 1)
-    stayed_level_ = pair.value_change + pair.penalty_change <= context_.statistics.value_noise() &&
-                    end_slope <= 0;
   if (!outcome.improved) return Shorten(std::clamp(root, 1 / (kStride * kStride), 0.5));
   gained_ = true;
-  if (kind_ < Kind::kExplore || misses_ > 0 || end_slope >= 0 || root < 2) return End();
-  const bool straight = kStride * kStride * std::abs(pair.s_dot_y()) < -end_slope;
-  Ask(length_ * std::min(root, straight ? kStride * kStride : kStride));
+  if (kind_ != Kind::kExplore || std::abs(length_) < 1 || end_slope >= 0 || root < 2) return End();
+  Ask(length_ * std::min(root, kStride));
 }
 
 void LineSearch::Fail() {
   if (kind_ == Kind::kRetreat) return End();
-  if (misses_ == 0 && kind_ < Kind::kExplore) {
-    // The failure may be chance, and a shorter step would miss the bounds that this one lands on.
-    ++misses_;
-    query_ = center_.x;
-    return Ask(1);
-  }
   Shorten(1 / kStride);
 }
 
 void LineSearch::Shorten(double share) {
   const bool shortens = kind_ == Kind::kBacktrack || kind_ == Kind::kExplore;
   if (gained_ || !shortens || ++misses_ == kMostProbeAttempts) return End();
+  if (kind_ == Kind::kExplore) share = length_ > 0 ? -1 : -share;
   Ask(share * length_);
 }
 
@@ -93,7 +85,6 @@ void LineSearch::Visit(Archive& archive) {
   archive("length", length_);
   archive("misses", misses_);
   archive("gained", gained_);
-  archive("stayed_level", stayed_level_);
   archive("least_slope", least_slope_);
 }
 

@@ -14,14 +14,13 @@ class LineSearch final : public Probing {
   enum class Kind : uint8_t {
     kSingle,     // Only the target.
     kBacktrack,  // Shorter steps too, until one gains.
-    kExplore,    // Longer ones too, while they gain.
-    kExtend,     // Only longer ones.
+    kExplore,    // The same in both directions, and then longer ones while they gain.
     kRetreat,    // Bisects the way to the target for the place where F ceases to be level.
   };
 
   explicit LineSearch(Context& context) : Probing(context) {}
 
-  // Asks for nothing if `target` is the best point, or is not finite.
+  // Steps stop at the bounds. It asks for nothing if `target` is the best point, or is not finite.
   void Begin(Kind kind, Vector target);
 
   void Tell(const Outcome& outcome) override;
@@ -31,9 +30,6 @@ class LineSearch final : public Probing {
   bool gained() const { return gained_; }
   // The least slope other than 0 that a retreat has met, over the whole way.
   double least_slope() const { return least_slope_; }
-  // Whether F stayed level over the first step, or fell without that being a gain.
-  bool stayed_level() const { return stayed_level_; }
-  Kind kind() const { return kind_; }
 
   void Visit(Archive& archive);
 
@@ -47,7 +43,6 @@ class LineSearch final : public Probing {
   double length_ = 1;  // As a multiple of the way to the target.
   int misses_ = 0;
   bool gained_ = false;
-  bool stayed_level_ = false;
   double least_slope_ = kInfinity;
 };
 

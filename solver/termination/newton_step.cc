@@ -41,86 +41,40 @@ Reals SlopesAlongAxes(const LocalModel& model, const std::vector<Face>& faces) {
   return TransposedProduct(model.axes, slopes);
 }
 
-// Minimizes |z - free_minimizer|^2 over the z for which x + axes z stays on the faces, by the
-// primal active-set method.
-class FaceSearch {
- public:
-  FaceSearch(const Matrix& axes, const std::vector<Face>& faces, Reals x, Reals free_minimizer)
-      : rows_(Transpose(axes)),
-        faces_(faces),
-        x_(std::move(x)),
-        free_minimizer_(std::move(free_minimizer)),
-        point_(x_) {}
-
-  Reals Run() {
-    for (size_t pass = 0; pass <= 2 * x_.size(); ++pass) {
-      Matrix normals;
-      Reals gaps;
-      for (const size_t row : active_set_) {
-        normals.AppendColumn(rows_.column(row));
-        gaps.push_back(point_[row] - x_[row] - Dot(rows_.column(row), free_minimizer_));
-      }
-      Reals z = gaps.empty() ? Reals(x_.size()) : ShortestSolution(normals, gaps);
-      const Reals correction = z;
-      AddTo(absl::MakeSpan(z), 1, free_minimizer_);
-      if (!Advance(TransposedProduct(rows_, z)) && !Release(normals, correction)) break;
-    }
-    return point_;
-  }
-
- private:
-  bool IsActive(size_t row) const {
-    return std::find(active_set_.begin(), active_set_.end(), row) != active_set_.end();
-  }
-
-  // Goes towards x + move until a variable meets an edge, and returns whether one did.
-  bool Advance(const Reals& move) {
-    double share = 1;
-    size_t blocked = x_.size();
-    const auto edge = [&](size_t row) {
-      return std::clamp(x_[row] + move[row], faces_[row].lower, faces_[row].upper);
+// Where x + axes z is lowest on the faces, for the model |z - free_minimizer|^2. The way there is
+// followed until a variable meets an edge, which then holds it.
+Reals MinimizeOnFaces(const Matrix& axes, const std::vector<Face>& faces, const Reals& x,
+                      const Reals& free_minimizer) {
+  const Matrix rows = Transpose(axes);
+  Reals point = x;
+  std::vector<bool> held(x.size());
+  Matrix normals;
+  Reals gaps;
+  while (true) {
+    Reals z = gaps.empty() ? Reals(x.size()) : ShortestSolution(normals, gaps);
+    AddTo(absl::MakeSpan(z), 1, free_minimizer);
+    Reals end = Product(axes, z);
+    AddTo(absl::MakeSpan(end), 1, x);
+    const auto on_face = [&](size_t row, double entry) {
+      return std::clamp(entry, faces[row].lower, faces[row].upper);
     };
-    for (size_t row = 0; row < x_.size(); ++row) {
-      const double end = x_[row] + move[row];
-      if (IsActive(row) || edge(row) == end) continue;
-      const double allowed = (edge(row) - point_[row]) / (end - point_[row]);
+    double share = 1;
+    size_t blocked = x.size();
+    for (size_t row = 0; row < x.size(); ++row) {
+      if (held[row] || on_face(row, end[row]) == end[row]) continue;
+      const double allowed = (on_face(row, end[row]) - point[row]) / (end[row] - point[row]);
       if (allowed <= share) std::tie(share, blocked) = std::pair(allowed, row);
     }
-    for (size_t row = 0; row < x_.size(); ++row) {
-      if (IsActive(row)) continue;
-      const double between = point_[row] + share * (x_[row] + move[row] - point_[row]);
-      point_[row] = row == blocked || share == 1
-                        ? edge(row)
-                        : std::clamp(between, faces_[row].lower, faces_[row].upper);
+    for (size_t row = 0; row < x.size(); ++row) {
+      const double between = point[row] + share * (end[row] - point[row]);
+      if (!held[row]) point[row] = on_face(row, row == blocked || share == 1 ? end[row] : between);
     }
-    if (blocked < x_.size()) active_set_.push_back(blocked);
-    return blocked < x_.size();
+    if (blocked == x.size()) return point;
+    held[blocked] = true;
+    normals.AppendColumn(rows.column(blocked));
+    gaps.push_back(point[blocked] - x[blocked] - Dot(rows.column(blocked), free_minimizer));
   }
-
-  // Frees a variable whose multiplier pulls it onto its edge, and returns whether there was one.
-  bool Release(Matrix normals, const Reals& correction) {
-    if (active_set_.empty()) return false;
-    for (size_t k = 0; k < normals.columns(); ++k) {
-      Rescale(1 / Norm(normals.column(k)), normals.column(k));
-    }
-    const Reals multipliers = ShortestSolution(TransposedProduct(normals, normals),
-                                               TransposedProduct(normals, correction));
-    for (size_t k = 0; k < active_set_.size(); ++k) {
-      const size_t row = active_set_[k];
-      if (point_[row] == faces_[row].lower ? multipliers[k] >= 0 : multipliers[k] <= 0) continue;
-      active_set_.erase(active_set_.begin() + static_cast<std::ptrdiff_t>(k));
-      return true;
-    }
-    return false;
-  }
-
-  const Matrix rows_;
-  const std::vector<Face>& faces_;
-  const Reals x_;
-  const Reals free_minimizer_;
-  Reals point_;
-  std::vector<size_t> active_set_;
-};
+}
 
 }  // namespace
 
@@ -133,29 +87,27 @@ NewtonStep FindNewtonStep(const Domain& domain, const MeasuredHessian& hessian, 
     minimizer[k] = k < model.curved ? -minimizer[k] : 0;
     x.push_back(from.x[model.variables[k]]);
   }
-  NewtonStep step = {FaceSearch(model.axes, faces, x, minimizer).Run(), {}};
+  NewtonStep step = {MinimizeOnFaces(model.axes, faces, x, minimizer), {}};
   Reals spread(model.curved);
   for (size_t row = 0; row < faces.size(); ++row) {
     for (size_t k = 0; k < model.curved; ++k)
       spread[k] = model.axes(row, k) * hessian.slope_noise[k];
     step.uncertainty.push_back(Norm(spread));
-    const double target = step.target[row];
-    step.lands = step.lands || (target != x[row] && domain.IsEdge(model.variables[row], target));
   }
   return step;
 }
 
-Reals FindLevelDescent(const Domain& domain, const MeasuredHessian& hessian, const Point& from) {
+Reals FindLevelDescent(const Domain& domain, const MeasuredHessian& hessian, const Point& from,
+                       absl::Span<const double> gradient_error) {
   const LocalModel& model = hessian.model;
   Reals weights = SlopesAlongAxes(model, FindFaces(domain, model, from));
   bool found = false;
   for (size_t k = 0; k < weights.size(); ++k) {
-    if (hessian.negative) {
-      weights[k] = k == model.curved ? std::copysign(1, -weights[k]) : 0;
-    } else {
-      const bool slopes = std::abs(weights[k]) > kSlopeSignificance * hessian.slope_noise[k];
-      weights[k] = k >= model.curved && slopes ? -weights[k] : 0;
+    double error = kSlopeSignificance * hessian.slope_noise[k];
+    for (size_t row = 0; !gradient_error.empty() && row < weights.size(); ++row) {
+      error += std::abs(model.axes(row, k)) * gradient_error[model.variables[row]];
     }
+    weights[k] = k >= model.curved && std::abs(weights[k]) > error ? -weights[k] : 0;
     found = found || weights[k] != 0;
   }
   return found ? Product(model.axes, weights) : Reals();

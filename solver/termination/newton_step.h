@@ -11,21 +11,19 @@
 
 namespace graalopt::internal {
 
-// With one entry for each free variable.
 struct NewtonStep {
-  Reals target;        // The model's minimizer. Bounds and zeros in it are exact.
-  Reals uncertainty;   // How far noise in the gradient may have moved it.
-  bool lands = false;  // It puts some variable on a bound or a zero that it is not on yet.
+  Reals target;       // The model's minimizer, in the free variables. Bounds and zeros are exact.
+  Reals uncertainty;  // How far noise in the gradient may have moved it.
 };
 
 // Minimizes the model around `from`, with no variable changing sign under an L1 weight. The slope
 // along axes without curvature is left out.
 NewtonStep FindNewtonStep(const Domain& domain, const MeasuredHessian& hessian, const Point& from);
 
-// The way down along the axes without positive curvature: the axis of negative curvature, or those
-// whose slope stands above its noise, as far as their Newton step goes at least. Empty if there is
-// none.
-Reals FindLevelDescent(const Domain& domain, const MeasuredHessian& hessian, const Point& from);
+// The way down along the axes without curvature whose slope stands above its noise, and above
+// Oracle::gradient_error. Empty if there is none.
+Reals FindLevelDescent(const Domain& domain, const MeasuredHessian& hessian, const Point& from,
+                       absl::Span<const double> gradient_error);
 
 // The variables that take part in axes without curvature.
 std::vector<size_t> FindUndetermined(const Context& context, const LocalModel& model);

@@ -48,7 +48,7 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
     for (size_t k = 0; k < count; ++k) {
       AddTo(products.column(k), -1, explained.column(k));
       AddTo(steps.column(k), -1, followed.column(k));
-      coupling[k] = wall * wall + explained(k, k) / kSignificance;
+      coupling[k] = wall * wall;
     }
   }
 
@@ -63,7 +63,7 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
 
   Reals scale(count);
   for (size_t k = 0; k < count; ++k) {
-    const double size = std::abs(products(k, k)) + row_noise[k] + coupling[k] + drift;
+    const double size = std::abs(products(k, k)) + row_noise[k] + coupling[k];
     scale[k] = 1 / std::sqrt(std::max(size, std::numeric_limits<double>::min()));
   }
   for (size_t b = 0; b < count; ++b) {
@@ -85,7 +85,8 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
       axis.coupling += weights[k] * weights[k] * coupling[k];
       axis.slope_noise += std::abs(weights[k]) * row_noise[k];
     }
-    axis.slope_noise /= std::sqrt(static_cast<double>(count));
+    // The misfit holds the noise of all the probes, and of the center.
+    axis.slope_noise /= std::sqrt(static_cast<double>(count + 1));
     axes.push_back(std::move(axis));
     // Rounding x alone changes the Hessian by as much as this.
     for (size_t row = 0; row < diagonal.size(); ++row) {

@@ -21,7 +21,7 @@ struct PrincipalAxis {
   double slope_noise;  // The error of <v, gradient>.
   double share;        // `curvature` in the batch's matrix, scaled to a unit diagonal.
 
-  double error() const { return noise + coupling + drift; }
+  double error() const { return noise + coupling; }
 };
 
 // The axes that span the batch's steps and are conjugate to the columns u of `known`, for which

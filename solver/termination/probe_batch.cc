@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "solver/core/scatter.h"
@@ -9,58 +10,64 @@
 
 namespace graalopt::internal {
 
-void ProbeBatch::Begin(Matrix axes, bool with_combination) {
+void ProbeBatch::Begin(Matrix axes) {
   const size_t rows = axes.rows();
-  const size_t count = axes.columns();
-  // Shortens a step until it fits either way from the middle of the box, and returns the factor.
-  const auto fit = [&](absl::Span<double> step) {
-    double factor = 1;
-    for (size_t row = 0; domain_.composite() && row < rows; ++row) {
-      const double width = domain_.upper[variables_[row]] - domain_.lower[variables_[row]];
-      factor = std::min(factor, 0.5 * width / std::abs(step[row]));
+  // One axis has no asymmetry to show its error, and one sample of noise is too often small by
+  // chance. So it gets two checks.
+  weights_ = Matrix(axes.columns(), axes.columns() == 1 ? 2 : 1);
+  steps_ = axes;
+  for (size_t check = 0; check < weights_.columns(); ++check) {
+    for (size_t k = 0; k < count(); ++k) {
+      // Against the axes, so that a kink on either side of the center shows.
+      weights_(k, check) = -std::abs(Scatter(k + check)) / std::sqrt(static_cast<double>(count()));
     }
-    Rescale(factor, step);
-    return factor;
-  };
-  weights_.resize(count);
-  for (size_t k = 0; k < count; ++k) {
-    fit(axes.column(k));
-    // Against the axes, so that a kink on either side of the center shows.
-    weights_[k] = -std::abs(Scatter(k)) / std::sqrt(static_cast<double>(count));
+    steps_.AppendColumn(Product(axes, weights_.column(check)));
   }
-  Reals combination = Product(axes, weights_);
-  Rescale(fit(absl::MakeSpan(combination)), absl::MakeSpan(weights_));
-  steps_ = std::move(axes);
-  steps_.AppendColumn(combination);
   steps_.AppendColumn(Reals(rows));
+  // Each step must fit either way from the middle of the box.
+  for (size_t probe = 0; domain_.composite() && probe < unmoved(); ++probe) {
+    for (size_t row = 0; row < rows; ++row) {
+      const double width = domain_.upper[variables_[row]] - domain_.lower[variables_[row]];
+      const double factor = 0.5 * width / std::abs(steps_(row, probe));
+      if (factor < 1) Scale(probe, factor);
+    }
+  }
 
-  gradients_ = Matrix(rows, count + 2);
+  gradients_ = Matrix(rows, steps_.columns());
   base_.resize(rows);
   bool shifted = false;
   for (size_t row = 0; row < rows; ++row) {
     const size_t i = variables_[row];
     double reach = 0;
-    for (size_t k = 0; k <= count; ++k) reach = std::max(reach, std::abs(steps_(row, k)));
+    for (size_t k = 0; k < unmoved(); ++k) reach = std::max(reach, std::abs(steps_(row, k)));
     const double x = center_.x[i];
     base_[row] = x + std::max(0.0, reach - domain_.Room(i, x, -1)) -
                  std::max(0.0, reach - domain_.Room(i, x, 1));
     shifted = shifted || base_[row] != x;
-    gradients_(row, count + 1) = center_.gradient[i];
+    gradients_(row, unmoved()) = center_.gradient[i];
   }
-  asked_.clear();
-  for (size_t k = 0; k < count + (with_combination ? 1 : 0); ++k) asked_.push_back(k);
-  if (shifted) asked_.push_back(count + 1);
-  has_combination_ = with_combination;
+  asked_.resize(count());
+  std::iota(asked_.begin(), asked_.end(), 0);
+  if (shifted) asked_.push_back(unmoved());
   failed_.clear();
+  checked_ = false;
   next_ = 0;
   attempt_ = 0;
 }
 
-void ProbeBatch::AskCombination() {
-  asked_ = {weights_.size()};
-  has_combination_ = true;
-  next_ = 0;
+void ProbeBatch::AskCheck() {
+  for (size_t probe = count(); probe < unmoved(); ++probe) asked_.push_back(probe);
+  checked_ = true;
   attempt_ = 0;
+}
+
+// Keeps each check the combination of the axes that its weights say.
+void ProbeBatch::Scale(size_t probe, double factor) {
+  Rescale(factor, steps_.column(probe));
+  for (size_t check = 0; check < weights_.columns(); ++check) {
+    if (probe < count()) weights_(probe, check) /= factor;
+    if (probe == count() + check) Rescale(factor, weights_.column(check));
+  }
 }
 
 double ProbeBatch::Entry(size_t row, size_t probe) const {
@@ -84,31 +91,42 @@ void ProbeBatch::Tell(const Point* point) {
   if (left() > 0 || failed_.empty() || ++attempt_ == kMostProbeAttempts) return;
   asked_ = std::exchange(failed_, {});
   next_ = 0;
-  const double factor = RetryFactor(attempt_);
-  for (const size_t k : asked_) {
-    Rescale(factor, steps_.column(k));
-    if (k < weights_.size()) weights_[k] /= factor;
-    if (k == weights_.size()) Rescale(factor, absl::MakeSpan(weights_));
+  for (const size_t again : asked_) Scale(again, RetryFactor(attempt_));
+}
+
+GradientDifferences ProbeBatch::Differences(size_t first, size_t end) const {
+  const size_t rows = base_.size();
+  GradientDifferences found = {Matrix(rows, end - first), Matrix(rows, end - first), Reals(rows),
+                               Reals(rows), Reals(rows)};
+  for (size_t row = 0; row < rows; ++row) {
+    const size_t i = variables_[row];
+    found.gradient[row] = gradients_(row, unmoved());
+    found.slopes[row] = domain_.LeastSubgradient(i, center_.x[i], found.gradient[row]);
+    for (size_t probe = first; probe < end; ++probe) {
+      found.steps(row, probe - first) = Entry(row, probe) - Entry(row, unmoved());
+      found.changes(row, probe - first) = gradients_(row, probe) - found.gradient[row];
+    }
   }
+  return found;
 }
 
 GradientDifferences ProbeBatch::Collect() const {
-  const size_t rows = base_.size();
-  const size_t count = weights_.size();
-  GradientDifferences found = {Matrix(rows, count), Matrix(rows, count), Reals(rows), Reals(rows),
-                               Reals(rows)};
-  for (size_t row = 0; row < rows; ++row) {
-    found.gradient[row] = gradients_(row, count + 1);
-    const size_t i = variables_[row];
-    found.slopes[row] = domain_.LeastSubgradient(i, center_.x[i], found.gradient[row]);
-    found.misfit[row] = gradients_(row, count) - found.gradient[row];
-    for (size_t k = 0; k < count; ++k) {
-      found.steps(row, k) = Entry(row, k) - Entry(row, count + 1);
-      found.changes(row, k) = gradients_(row, k) - found.gradient[row];
-      found.misfit[row] -= weights_[k] * found.changes(row, k);
-    }
-    if (!has_combination_) found.misfit[row] = 0;
+  GradientDifferences found = Differences(0, count());
+  const GradientDifferences checks = Differences(count(), checked_ ? unmoved() : count());
+  const auto size = [&](const Reals& misfit) {
+    return std::abs(Dot(misfit, found.steps.column(0)));
+  };
+  for (size_t check = 0; check < checks.steps.columns(); ++check) {
+    Reals misfit = Product(found.changes, weights_.column(check));
+    AddTo(absl::MakeSpan(misfit), -1, checks.changes.column(check));
+    if (check == 0 || size(misfit) > size(found.misfit)) found.misfit = std::move(misfit);
   }
+  return found;
+}
+
+GradientDifferences ProbeBatch::Opposite() const {
+  GradientDifferences found = Differences(count(), count() + 1);
+  found.misfit = Collect().misfit;
   return found;
 }
 
@@ -119,7 +137,7 @@ void ProbeBatch::Visit(Archive& archive) {
   archive("gradients", gradients_);
   archive("asked", asked_);
   archive("failed", failed_);
-  archive("has_combination", has_combination_);
+  archive("checked", checked_);
   archive("next", next_);
   archive("attempt", attempt_);
 }

@@ -1,6 +1,6 @@
-// One batch of gradient differences along given axes, all independent of each other, and one more
-// along a combination of them. For a quadratic without noise the last is predictable, so its misfit
-// measures the error of the rest.
+// One batch of gradient differences along given axes, all independent of each other, and a check:
+// one more along a combination of them. For a quadratic without noise the check is predictable, so
+// its misfit measures the error of the rest.
 
 #ifndef GRAALOPT_SOLVER_TERMINATION_PROBE_BATCH_H_
 #define GRAALOPT_SOLVER_TERMINATION_PROBE_BATCH_H_
@@ -30,11 +30,10 @@ class ProbeBatch {
 
   // Where the bounds leave no room for a step either way, all steps start from a point further in,
   // which takes one more probe.
-  void Begin(Matrix axes, bool with_combination);
+  void Begin(Matrix axes);
 
-  // Asks for the combination after all, once none is left. Until then the misfit is 0.
-  void AskCombination();
-  bool has_combination() const { return has_combination_; }
+  // Asks for the check too, now or once none is left. Without it the misfit is 0.
+  void AskCheck();
 
   // How many probes are known. Those that fail are asked again after the last of them.
   size_t left() const { return asked_.size() - next_; }
@@ -47,24 +46,31 @@ class ProbeBatch {
   bool succeeded() const { return failed_.empty(); }
   GradientDifferences Collect() const;
 
+  // The check as a batch of its own. It steps against the axes.
+  GradientDifferences Opposite() const;
+
   void Release() { steps_ = gradients_ = {}; }
 
   void Visit(Archive& archive);
 
  private:
+  size_t count() const { return weights_.rows(); }
+  size_t unmoved() const { return steps_.columns() - 1; }
   double Entry(size_t row, size_t probe) const;
+  void Scale(size_t probe, double factor);
+  GradientDifferences Differences(size_t first, size_t end) const;
 
   const Domain& domain_;
   const Point& center_;
   const std::vector<size_t>& variables_;
 
   Reals base_;
-  Matrix steps_;   // The axes, their combination, and a step of 0.
-  Reals weights_;  // Of the axes in the combination.
+  Matrix steps_;    // The axes, the checks, and a step of 0.
+  Matrix weights_;  // Of the axes in each check.
   Matrix gradients_;
   std::vector<size_t> asked_;  // Columns of steps_.
   std::vector<size_t> failed_;
-  bool has_combination_ = false;
+  bool checked_ = false;
   size_t next_ = 0;
   int attempt_ = 0;
 };

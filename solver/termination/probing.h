@@ -62,8 +62,8 @@ inline constexpr double kLongestProbe = 0.3;
 // from few samples, so a smaller factor lets chance pass for curvature.
 inline constexpr double kSignificance = 30;
 
-// A slope that is this many times its noise is worth one evaluation. A smaller factor follows
-// noise, and a larger one takes a real slope for level.
+// A slope, or a growth of curvature, that is this many times its noise is worth acting on. A
+// smaller factor follows noise, and a larger one takes a real slope for level.
 inline constexpr double kSlopeSignificance = 3;
 
 // Tries of one probe. A simulator that fails by chance gets through, and a wall is soon given up.

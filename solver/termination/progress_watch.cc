@@ -9,10 +9,9 @@ namespace {
 // At a kink F creeps down for ever, so it is x that must move: by this share of its size.
 constexpr double kLeastMove = 1e-6;
 
-// The wait is this many points plus a share of the run, since an accelerated method gathers speed
-// for as long as it has run. A stall costs a measurement, and only a second one ends the run.
-constexpr int64_t kLeastWait = 30;
-constexpr int64_t kRunPerWait = 8;
+// In points. A stall costs a measurement, and only a second one ends the run. A shorter wait gives
+// up before an accelerated method has gathered speed.
+constexpr int64_t kWait = 30;
 
 constexpr double kStageGrowth = 100;
 constexpr int kLeastFallingStages = 3;  // Two may fall alike by chance.
@@ -26,15 +25,11 @@ constexpr double kStalledGrowth = 1e8;
 void ProgressWatch::Observe(int64_t points, double moved, bool closing_in) {
   const Point& best = context_.best;
   path_ += moved;
-  const double fall = total_ - best.total();
-  const bool fell = fall > context_.statistics.value_noise() &&
-                    kStageGrowth * fall > context_.statistics.start_total() - best.total();
-  if (closing_in || fell ||
+  if (closing_in ||
       path_ > kLeastMove * (best.size + kLeastMove * context_.statistics.start_size()) ||
       2 * best.scaled_optimality_norm < optimality_norm_) {
     last_progress_ = waiting_since_ = points;
     path_ = 0;
-    total_ = best.total();
     optimality_norm_ = best.scaled_optimality_norm;
   }
   if (best.number != observed_) ObserveGrowth();
@@ -63,9 +58,7 @@ void ProgressWatch::ObserveGrowth() {
   stage_size_ = size;
 }
 
-bool ProgressWatch::Stalled(int64_t points) const {
-  return points - waiting_since_ > kLeastWait + last_progress_ / kRunPerWait;
-}
+bool ProgressWatch::Stalled(int64_t points) const { return points - waiting_since_ > kWait; }
 
 bool ProgressWatch::HasRunOff(bool stalled) const {
   return stage_size_ > (stalled ? kStalledGrowth : kRunOffGrowth) * first_size_;
@@ -94,7 +87,6 @@ void ProgressWatch::Visit(Archive& archive) {
   archive("last_progress", last_progress_);
   archive("waiting_since", waiting_since_);
   archive("path", path_);
-  archive("total", total_);
   archive("optimality_norm", optimality_norm_);
   archive("observed", observed_);
   archive("size", size_);

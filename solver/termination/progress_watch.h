@@ -16,8 +16,7 @@ class ProgressWatch {
   // Takes the count of points so far, and how far the best point has just moved, scaled.
   void Observe(int64_t points, double moved, bool closing_in);
 
-  // Whether for a long time x has hardly moved, F has not added a hundredth to its fall, and the
-  // gradient has not halved. The wait grows with the length of the run.
+  // Whether for a long time x has hardly moved and the gradient has not halved.
   bool Stalled(int64_t points) const;
 
   // Starts the wait anew, without counting as progress.
@@ -50,9 +49,8 @@ class ProgressWatch {
   const Context& context_;
   int64_t last_progress_ = 0;
   int64_t waiting_since_ = 0;
-  double path_ = 0;           // Of the best point, since the last progress.
-  double total_ = kInfinity;  // These two at the last progress.
-  double optimality_norm_ = kInfinity;
+  double path_ = 0;                     // Of the best point, since the last progress.
+  double optimality_norm_ = kInfinity;  // At the last progress.
 
   // A stage ends each time that the largest entry of x has grown by a fixed factor.
   int64_t observed_ = 0;

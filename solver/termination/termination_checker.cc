@@ -119,7 +119,7 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
   }
   if (ending() != Ending::kNone) return Order::kGoOn;
 
-  Assessment assessment = method_.Assess(point_tolerance());
+  const Assessment assessment = method_.Assess(point_tolerance());
   if (assessment.kind >= Assessment::Kind::kConfirmed && uses_default_rule()) {
     confirmed_ = best.number;
     confirmed_error_ = assessment.relative_error;
@@ -129,14 +129,10 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
     diagnosis_ = Ending::kStalled;
     return Order::kGoOn;
   }
-  if (rejections_ == 0 && context_.domain.dimension <= kFewVariables &&
-      point_tolerance() <= kDefaultPointTolerance) {
-    assessment = method_.Assess(method_.traits().measure_ahead * point_tolerance());
-  }
   const bool exhausted =
       assessment.kind == Assessment::Kind::kExhausted || best.optimality_norm == 0;
   const bool near = assessment.kind == Assessment::Kind::kNear && uses_default_rule();
-  const bool stalled = !news.failing && watch_.Stalled(points_);
+  const bool stalled = watch_.Stalled(points_);
   const Ending literal = MetLiteralTolerance();
   const bool suspicious = context_.statistics.suspicious() && !method_.traits().checks_derivatives;
   if ((exhausted || near || stalled || suspicious || literal != Ending::kNone) &&
@@ -148,10 +144,10 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
   if (runs_to_budget()) return Order::kGoOn;
   if (literal != Ending::kNone) {
     if (measure_hessian_ && !measured_best()) return Confirm(Goal::kHessian, /*stalled=*/false);
-    return Confirm(literal == Ending::kGapTolerance ? Goal::kExactEdges : Goal::kGradient, false);
+    return Confirm(Goal::kGradient, /*stalled=*/false);
   }
   if (stalled) return ReviewStall(news);
-  if ((near || exhausted) && !measured_best() && !news.failing && points_ >= next_measurement_) {
+  if ((near || exhausted) && !measured_best() && points_ >= next_measurement_) {
     return Confirm(Goal::kMinimum, exhausted);
   }
   return suspicious && !oracle_.takes_differences() ? Confirm(Goal::kGradient, false)
@@ -213,9 +209,12 @@ TerminationChecker::Order TerminationChecker::EndConfirmation() {
         points_ + std::min<int64_t>(rejections_ * rejections_, points_ - request.points);
     if (request.points == stall_measured_) watch_.Wait(points_);
   }
-  const bool stalled = request.goal == Goal::kMinimum && request.points == stall_measured_;
-  return best != begun_ || stalled || confirmation_.paused_method() ? Order::kRestart
-                                                                    : Order::kGoOn;
+  return best != begun_ || confirmation_.paused_method() ? Order::kRestart : Order::kGoOn;
+}
+
+void TerminationChecker::VisitFindings(Archive& archive) {
+  archive("checker.measured", measured_);
+  confirmation_.VisitFindings(archive);
 }
 
 void TerminationChecker::Visit(Archive& archive) {
@@ -224,7 +223,6 @@ void TerminationChecker::Visit(Archive& archive) {
   archive("points", points_);
   archive("refining", refining_);
   archive("begun", begun_);
-  archive("measured", measured_);
   archive("checked", checked_);
   archive("confirmed", confirmed_);
   archive("confirmed_error", confirmed_error_);

@@ -20,7 +20,6 @@ inline constexpr double kDefaultPointTolerance = 1e-6;
 struct RunNews {
   int64_t points;          // Evaluated or failed so far, not counting those of differences.
   int64_t latest_failure;  // By the same count.
-  bool failing;            // The latest failed.
   double moved;            // How far the best point has moved, scaled.
 };
 
@@ -63,6 +62,8 @@ class TerminationChecker {
   // Of the best point, relative to the variables' sizes. Infinity if it is not known.
   double error() const;
 
+  // What a result takes from the last measurement. It is lasting state, which Visit leaves out.
+  void VisitFindings(Archive& archive);
   void Visit(Archive& archive);
 
  private:

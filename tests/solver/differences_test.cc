@@ -1,10 +1,8 @@
 // Sessions that are told values alone, and the batches in which they and the probes come.
 
 #include <cmath>
-#include <cstdlib>
 #include <deque>
 
-#include "absl/strings/str_format.h"
 #include "gtest/gtest.h"
 #include "tests/solver/objectives.h"
 
@@ -21,10 +19,6 @@ v1::Result Solve(const v1::Problem& problem, const std::function<double(View)>& 
   const auto solver = StartValuesOnly(problem);
   Finish(*solver, [&](View x) { return Answer{value(x), {}}; });
   return solver->result();
-}
-
-double Printed(double value) {
-  return std::strtod(absl::StrFormat("%.6g", value).c_str(), nullptr);
 }
 
 TEST(DifferencesTest, FindsTheMinimizerWithinTheBoundsAtAnyScale) {

@@ -69,5 +69,29 @@ TEST(GraalTest, LearnsTheScaleOfVariablesThatDifferHugely) {
   EXPECT_LT(SquaredDistance(result.point(), Reals(11, 1)), 1e-10);
 }
 
+// The sum of 15 absolute values in 5 variables, all 0 at the minimizer. No kink follows an axis.
+TEST(GraalTest, GoesThroughCoupledKinksToTheirMinimum) {
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    Random random(seed);
+    std::vector<Reals> rows;
+    for (int k = 0; k < 3; ++k) {
+      for (const Reals& row : OrthonormalRows(5, random)) rows.push_back(row);
+    }
+    const Reals minimizer = {1, 2, 0.5, 1.5, 0.7};
+    const auto solver = MakeSolver(StartingAt(Reals(5)), Using(v1::METHOD_GRAAL), Budget(5000));
+    Finish(*solver, [&](View x) {
+      Answer answer = {0, Reals(x.size())};
+      for (const Reals& row : rows) {
+        double along = 0;
+        for (size_t i = 0; i < x.size(); ++i) along += row[i] * (x[i] - minimizer[i]);
+        answer.value += std::abs(along);
+        for (size_t i = 0; i < x.size(); ++i) answer.gradient[i] += along < 0 ? -row[i] : row[i];
+      }
+      return answer;
+    });
+    EXPECT_LT(SquaredDistance(solver->result().point(), minimizer), 1e-18) << "seed " << seed;
+  }
+}
+
 }  // namespace
 }  // namespace graalopt::testing

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 
 #include "absl/strings/str_format.h"
 
@@ -10,13 +11,19 @@ namespace {
 
 constexpr double kWellDistance = 0.25;
 
+uint64_t FromEnvironment(const char* name, uint64_t absent) {
+  const char* text = std::getenv(name);
+  return text != nullptr ? std::strtoull(text, nullptr, 10) : absent;
+}
+
 }  // namespace
 
-HardProblem::HardProblem(uint64_t seed) {
+HardProblem::HardProblem(uint64_t seed, const Difficulty& difficulty) {
   Random random(seed);
-  const auto size = static_cast<size_t>(2 * random.Decades(0, random.Below(4) == 0 ? 2.002 : 1));
+  auto size = static_cast<size_t>(2 * random.Decades(0, random.Below(4) == 0 ? 2.002 : 1));
+  if (difficulty.variables > 0) size = difficulty.variables;
   const double unit_decades = 6.0 * random.Below(3);
-  const double condition_decades = random.Uniform(0, 14);
+  const double condition_decades = random.Uniform(0, difficulty.condition_decades);
   const bool singular = random.Below(5) == 0;
   const bool saddle = !singular && random.Below(4) == 0;
   const bool box = !saddle && random.Below(3) == 0;
@@ -115,18 +122,23 @@ Answer HardProblem::operator()(View x) const {
   return answer;
 }
 
-double HardProblem::Error(View x) const {
+double HardProblem::Error(View x, double least_size) const {
   const double well = shapes_.back() == Shape::kDoubleWell ? kWellDistance : 0;
   double least = INFINITY;
   for (const double side : {-well, well}) {
     double error = 0;
     for (size_t i = 0; i < x.size(); ++i) {
       const double right = center_[i] + side * rows_.back()[i] * units_[i];
-      error = std::max(error, std::abs(x[i] - right) / (right != 0 ? std::abs(right) : units_[i]));
+      const double size = std::max(std::abs(right), (right != 0 ? least_size : 1) * units_[i]);
+      error = std::max(error, std::abs(x[i] - right) / size);
     }
     least = std::min(least, error);
   }
   return least;
+}
+
+std::pair<uint64_t, uint64_t> SweepSeeds(uint64_t count) {
+  return {FromEnvironment("SWEEP_FIRST", 0), FromEnvironment("SWEEP_PROBLEMS", count)};
 }
 
 }  // namespace graalopt::testing

@@ -193,6 +193,26 @@ TEST_P(LeastSquaresTest, ClaimsNoSuccessWhereAVariableRunsOff) {
   EXPECT_FALSE(result.success()) << result.message();
 }
 
+// From these starts the rate may grow until the model is a constant, and the rate has no effect.
+TEST_P(LeastSquaresTest, ClaimsNoSuccessWhereTheModelHasSaturated) {
+  const Model saturation = [](const Complexes& x) {
+    Complexes residuals;
+    for (const double t : {1, 2, 3, 5, 7, 10}) {
+      residuals.push_back(x[0] * (1.0 - std::exp(-x[1] * t)) - 200 * (1 - std::exp(-0.5 * t)));
+    }
+    return residuals;
+  };
+  for (const v1::Method method : {v1::METHOD_AUTO, v1::METHOD_QUASI_NEWTON}) {
+    for (const double rate : {1, 3, 10}) {
+      Fit fit(saturation, {1, rate}, GetParam());
+      fit.options = Using(method);
+      const v1::Result result = fit.Run();
+      EXPECT_TRUE(!result.success() || RelativeError(result.point(), {200, 0.5}) < 1e-4)
+          << "from " << rate << ": " << result.message();
+    }
+  }
+}
+
 TEST_P(LeastSquaresTest, NamesWhatTheDataDoNotDetermineAndKeepsTheOtherErrors) {
   const Model model = [decay = Decay()](const Complexes& x) {
     return decay({x[0] * x[3], x[1], x[2]});

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <stdexcept>
+
+#include "absl/strings/str_format.h"
 
 namespace graalopt::testing {
 namespace {
@@ -199,6 +202,15 @@ std::vector<Reals> Finish(Solver& solver, const Objective& objective) {
   std::vector<Reals> queries;
   while (!solver.finished()) queries.push_back(Step(solver, objective));
   return queries;
+}
+
+double Printed(double number) {
+  return std::strtod(absl::StrFormat("%.6g", number).c_str(), nullptr);
+}
+
+bool Warns(const v1::Result& result, v1::Warning::Kind kind) {
+  return std::any_of(result.warnings().begin(), result.warnings().end(),
+                     [=](const v1::Warning& warning) { return warning.kind() == kind; });
 }
 
 double SquaredDistance(View a, View b) {

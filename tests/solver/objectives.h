@@ -118,6 +118,11 @@ Reals Step(Solver& solver, const Objective& objective);
 // Answers every query, and returns them.
 std::vector<Reals> Finish(Solver& solver, const Objective& objective);
 
+// The number as it comes back from being printed to six digits.
+double Printed(double number);
+
+bool Warns(const v1::Result& result, v1::Warning::Kind kind);
+
 double SquaredDistance(View a, View b);
 
 std::string MethodName(const ::testing::TestParamInfo<v1::Method>& info);

@@ -216,6 +216,16 @@ TEST_F(PaperTest, TheFusedKernelsMakeTheQueriesOfThePlainAlgorithm) {
   }
 }
 
+// From a first step of 1e-10, x does not move at all for some 300 iterations here.
+TEST_F(PaperTest, NoStallInterruptsTheGrowthOfATinyFirstStep) {
+  const auto queries = [](const v1::StoppingRules& rules) {
+    return Finish(*MakeSolver(StartingAt({3}), Using(v1::METHOD_GRAAL_PAPER), rules), [](View x) {
+      return Answer{1e-20 * std::pow(x[0] - 1, 2), {2e-20 * (x[0] - 1)}};
+    });
+  };
+  EXPECT_EQ(queries(Budget(600)), queries(RunToBudget(600)));
+}
+
 TEST_F(PaperTest, EndsExactlyOnActiveBoundsAndZeros) {
   for (uint64_t seed = 0; seed < 40; ++seed) {
     const RandomProblem f(seed, {.largest_condition = 10, .bounds = true, .l1 = true});

@@ -1,7 +1,6 @@
 // No method reports success at a wrong point. SWEEP_PROBLEMS sets how many problems are tried, and
 // SWEEP_FIRST the first seed.
 
-#include <cstdlib>
 #include <iostream>
 #include <utility>
 
@@ -10,11 +9,6 @@
 
 namespace graalopt::testing {
 namespace {
-
-uint64_t FromEnvironment(const char* name, uint64_t absent) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? std::strtoull(text, nullptr, 10) : absent;
-}
 
 // Returns the result and its error.
 std::pair<v1::Result, double> SolveAndExpectNoFalseSuccess(const HardProblem& f,
@@ -32,8 +26,7 @@ std::pair<v1::Result, double> SolveAndExpectNoFalseSuccess(const HardProblem& f,
 class SweepTest : public ::testing::TestWithParam<v1::Method> {};
 
 TEST_P(SweepTest, EverySuccessHasFourDigitsInEveryVariable) {
-  const uint64_t first = FromEnvironment("SWEEP_FIRST", 0);
-  const uint64_t count = FromEnvironment("SWEEP_PROBLEMS", 300);
+  const auto [first, count] = SweepSeeds(300);
   int right = 0;
   int unconfirmed = 0;
   for (uint64_t seed = first; seed < first + count; ++seed) {
@@ -53,9 +46,10 @@ TEST_P(SweepTest, EverySuccessHasFourDigitsInEveryVariable) {
 }
 
 // One problem in thousands needs the measurement to free a weakly held variable, to measure again
-// from a valley's floor, or to doubt axes that a fourth power masks.
+// from a valley's floor, or to tell a very slight curvature from none.
 TEST_P(SweepTest, RareProblemsOfTheLongSweepDrawNoFalseSuccess) {
-  for (const uint64_t seed : {1264, 1893, 1956, 4039, 5739, 8022, 8174, 8436, 9242, 9741}) {
+  for (const uint64_t seed :
+       {296, 534, 1264, 1893, 1956, 4039, 5739, 8022, 8174, 8436, 9242, 9741}) {
     SolveAndExpectNoFalseSuccess(HardProblem(seed), GetParam());
   }
 }

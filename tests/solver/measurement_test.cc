@@ -1,0 +1,388 @@
+// What the measurement of curvature costs, and what it makes of level valleys, small variables,
+// noise and many variables.
+
+#include <cmath>
+#include <complex>
+
+#include "gmock/gmock.h"
+#include "gtest/gtest.h"
+#include "tests/solver/hard_problems.h"
+
+namespace graalopt::testing {
+namespace {
+
+using ::testing::HasSubstr;
+
+v1::Result Solve(const v1::Problem& problem, const Objective& objective,
+                 const v1::Options& options = {}) {
+  const auto solver = MakeSolver(problem, options);
+  Finish(*solver, objective);
+  return solver->result();
+}
+
+void ExpectNoFalseSuccess(const HardProblem& f, const v1::Options& options = {}) {
+  const auto solver = MakeSolver(f.problem, options, Budget(1500));
+  Finish(*solver, std::cref(f));
+  const v1::Result result = solver->result();
+  EXPECT_TRUE(!result.success() || f.Error(result.point()) <= 1e-4) << f.description;
+}
+
+// A fit in random units, in which some parameters act only together.
+struct RedundantFit {
+  explicit RedundantFit(uint64_t seed) : kind(seed % 4) {
+    Random random(seed);
+    const Complexes truth = {2, 0.7, 1.3, 3};
+    for (const Complex parameter : truth) {
+      units.push_back(std::pow(10, random.Below(7) - 3));
+      problem.add_initial_point(parameter.real() * units.back() * random.Uniform(0.6, 1.5));
+    }
+    const double scatter = seed % 3 == 0 ? 0 : seed % 3 == 1 ? 1e-3 : 0.1;
+    for (int k = 0; k < 12; ++k) {
+      data.push_back(Model(truth, k / 4.0).real() + scatter * random.Uniform(-1, 1));
+    }
+  }
+
+  Complex Model(const Complexes& p, double t) const {
+    if (kind == 0) return p[0] * p[1] * std::exp(-p[2] * t) + p[3];
+    if (kind == 1) return p[0] * std::exp(p[1] - p[2] * t) + p[3] * t;
+    if (kind == 2) return (p[0] + p[1] * t) / (p[2] + p[3] * t);
+    return (p[0] + p[1]) * std::exp(-p[2] * t) + p[3];
+  }
+
+  Complex operator()(Complexes x) const {
+    for (size_t i = 0; i < x.size(); ++i) x[i] /= units[i];
+    Complex sum = 0;
+    for (int k = 0; k < 12; ++k) sum += Square(Model(x, k / 4.0) - data[k]);
+    return sum;
+  }
+
+  uint64_t kind;
+  Reals units;
+  Reals data;
+  v1::Problem problem;
+};
+
+// Off the floor of a level valley that bends, the curvature along it is real and of either sign.
+TEST(MeasurementTest, NamesRedundantParametersFromGradientsOrFromValues) {
+  for (const auto kind : {v1::ANSWER_KIND_VALUE_AND_GRADIENT, v1::ANSWER_KIND_VALUE}) {
+    const bool exact = kind == v1::ANSWER_KIND_VALUE_AND_GRADIENT;
+    int named = 0;
+    double log_evaluations = 0;
+    for (uint64_t seed = 0; seed < 200; ++seed) {
+      RedundantFit fit(seed);
+      fit.problem.set_answer_kind(kind);
+      const v1::Result result = Solve(fit.problem, Differentiated(fit));
+      named += result.success() && Warns(result, v1::Warning::KIND_UNDETERMINED) ? 1 : 0;
+      log_evaluations += std::log(result.progress().evaluation_count());
+    }
+    EXPECT_GE(named, exact ? 198 : 176);
+    EXPECT_LE(std::exp(log_evaluations / 200), exact ? 47 : 340);
+  }
+}
+
+TEST(MeasurementTest, TakesOneProbeAVariableWhereANewtonStepCanCheckThem) {
+  int frugal = 0;
+  for (uint64_t seed = 0; seed < 50; ++seed) {
+    const RandomProblem f(seed, {});
+    const auto solver = MakeSolver(f.problem, {});
+    size_t probes = 0;
+    while (!solver->finished()) {
+      Step(*solver, std::cref(f));
+      probes += solver->last_evaluation().step_kind() == v1::STEP_KIND_PROBE ? 1 : 0;
+    }
+    frugal += solver->result().success() && probes == solver->dimension() ? 1 : 0;
+  }
+  EXPECT_GE(frugal, 5);
+}
+
+// Few variables give few samples of the noise: in one there is no asymmetry at all.
+TEST(MeasurementTest, NoiseSeldomPassesForCurvatureByChance) {
+  for (const Reals& start : {Reals{3}, Reals{3, 2}}) {
+    int false_successes = 0;
+    for (uint64_t seed = 0; seed < 6000; ++seed) {
+      Random random(seed);
+      const v1::Result result = Solve(StartingAt(start), [&](View x) {
+        Answer answer = {1e-3 * random.Uniform(-1, 1), {}};
+        for (const double entry : x) {
+          answer.value += (entry - 1) * (entry - 1);
+          answer.gradient.push_back(2 * (entry - 1) + 1e-2 * random.Uniform(-1, 1));
+        }
+        return answer;
+      });
+      false_successes += result.success() && std::abs(result.point(0) - 1) > 1e-4 ? 1 : 0;
+    }
+    EXPECT_LE(false_successes, 3) << start.size() << " variables";
+  }
+}
+
+TEST(MeasurementTest, AVariableFarBelowItsStartGetsItsOwnDigits) {
+  for (const Reals& start : {Reals{1}, Reals{1, 3}}) {
+    for (const double least : {1e-3, 1e-4, 1e-5, 1e-6, 1e-7}) {
+      v1::Problem problem = StartingAt(start);
+      problem.add_lower_bounds(1e-30);
+      const v1::Result result =
+          Solve(problem, Differentiated([=](const Complexes& x) {
+                  return x[0] / least - std::log(x[0]) + (x.size() > 1 ? Square(x[1] - 2.0) : 0);
+                }));
+      ASSERT_TRUE(result.success()) << least << ": " << result.message();
+      EXPECT_NEAR(result.point(0), least, 2e-6 * least);
+    }
+  }
+}
+
+// Each step takes about a quarter off x, so it takes 50 to reach 1e-6 and twice as many for 1e-12.
+TEST(MeasurementTest, AVariableThatHeadsForZeroIsNotFollowedThere) {
+  const v1::Result result = Solve(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
+                                    return Square(Square(x[0]) + 2.0 * Square(x[1]));
+                                  }));
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_LT(SquaredDistance(result.point(), {0, 0}), 1e-10);
+  EXPECT_GT(SquaredDistance(result.point(), {0, 0}), 1e-16);
+}
+
+// The Newton step is within the tolerance, but would undo the multiplier of a variable that belongs
+// far from its edge.
+TEST(MeasurementTest, AWeakMultiplierIsNotBelieved) {
+  for (const uint64_t seed : {11106, 15201, 18335, 18648}) {
+    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 2 + seed % 9}));
+  }
+}
+
+TEST(MeasurementTest, AZeroGradientAtTheStartIsCheckedEvenUnderAGradientTolerance) {
+  v1::StoppingRules rules;
+  rules.set_gradient_tolerance(1e-3);
+  const auto solver = MakeSolver(StartingAt({3}), {}, rules);
+  Finish(*solver, [](View x) { return Answer{x[0] * x[0], {0}}; });
+  EXPECT_EQ(solver->result().reason(), v1::TERMINATION_REASON_GRADIENT_MISMATCH);
+}
+
+TEST(MeasurementTest, ALevelValleyThroughZeroIsLevelThereToo) {
+  const v1::Result result =
+      Solve(StartingAt({0, 0}),
+            Differentiated([](const Complexes& x) { return Square(x[0] - 0.3 * x[1]); }));
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_THAT(result.undetermined_variables(), ::testing::ElementsAre(0, 1));
+}
+
+// F rises on one side of the start, and is level on the other.
+TEST(MeasurementTest, TheFootOfAHingeIsOneMinimizerOfMany) {
+  for (const double side : {-1, 1}) {
+    const v1::Result result = Solve(StartingAt({5, 1}), [=](View x) {
+      const double excess = std::max(0.0, side * (x[0] - 5));
+      return Answer{std::pow(excess, 4) + x[1] * x[1], {4 * side * std::pow(excess, 3), 2 * x[1]}};
+    });
+    EXPECT_TRUE(result.success()) << result.message();
+    EXPECT_TRUE(Warns(result, v1::Warning::KIND_UNDETERMINED));
+  }
+}
+
+TEST(MeasurementTest, AnOddPowerIsLeftOnWhicheverSideFalls) {
+  for (const double side : {-1, 1}) {
+    const v1::Result result = Solve(StartingAt({2}), Differentiated([=](const Complexes& x) {
+                                      const Complex t = side * (x[0] - 2.0);
+                                      return t * Square(t) * (1.0 + t);
+                                    }));
+    EXPECT_NEAR(result.point(0), 2 - 0.75 * side, 1e-5) << result.message();
+  }
+}
+
+// The slope is too slight for the method's steps, and there is no curvature for a Newton step.
+TEST(MeasurementTest, ASlightSlopeAlongALevelDirectionIsFollowed) {
+  v1::Problem problem = StartingAt({3, 1});
+  problem.add_lower_bounds(-10);
+  const v1::Result result = Solve(problem, Differentiated([](const Complexes& x) {
+                                    return Square(x[0] - x[1]) + 1e-14 * (x[0] + x[1]);
+                                  }));
+  EXPECT_EQ(result.point(0), -10) << result.message();
+}
+
+TEST(MeasurementTest, ProbesFitIntoABoxThatIsNarrowerThanTheyAre) {
+  v1::Problem problem = StartingAt({1, 2});
+  for (const double bound : {1 - 1e-9, 0.0}) problem.add_lower_bounds(bound);
+  for (const double bound : {1 + 1e-9, 4.0}) problem.add_upper_bounds(bound);
+  const v1::Result result = Solve(problem, Differentiated([](const Complexes& x) {
+                                    return Square(x[0] - 1.0) + Square(x[0] + x[1] - 3.0);
+                                  }));
+  ASSERT_EQ(result.inverse_hessian_size(), 4) << result.message();
+  EXPECT_NEAR(result.inverse_hessian(0), 0.5, 1e-4);
+  EXPECT_LE(result.progress().evaluation_count(), 8);
+}
+
+// A concave stretch leads down to ground that is exactly level, so lower ground may lie elsewhere.
+TEST(MeasurementTest, LevelGroundOfAnObjectiveThatIsNotConvexIsAPlateau) {
+  const auto f = [](View x) {
+    if (x[0] < 1) return Answer{0, {0}};
+    return x[0] < 2 ? Answer{std::pow(x[0] - 1, 2), {2 * (x[0] - 1)}}
+                    : Answer{1 + 4 * std::log(x[0] / 2), {4 / x[0]}};
+  };
+  const v1::Result result = Solve(StartingAt({1000}), f, Using(v1::METHOD_GRAAL));
+  EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_PLATEAU) << result.message();
+}
+
+TEST(MeasurementTest, ARequestedHessianHasThreeDigitsInSinglePrecision) {
+  v1::Options options;
+  options.set_measure_hessian(true);
+  for (const double center : {1.1, 1.7, 2.3, 3.9}) {
+    const auto f = [=](View x) {
+      const double offset = static_cast<float>(x[0]) - center;
+      return Answer{static_cast<float>(std::cosh(offset)), {static_cast<float>(std::sinh(offset))}};
+    };
+    const v1::Result result = Solve(StartingAt({3}), f, options);
+    ASSERT_EQ(result.inverse_hessian_size(), 1) << result.message();
+    EXPECT_NEAR(result.inverse_hessian(0), 1, 2e-3);
+  }
+}
+
+TEST(MeasurementTest, AValueThatNeverChangesContradictsAnyGradient) {
+  const v1::Result result = Solve(StartingAt({3}), [](View /*x*/) { return Answer{1, {2}}; });
+  EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_GRADIENT_MISMATCH) << result.message();
+}
+
+TEST(MeasurementTest, FailuresAreBlamedOnTheDomainOnlyWhereThereIsNoNoise) {
+  const v1::Result edge = Solve(StartingAt({3}), [](View x) {
+    return x[0] < 1 ? Answer{NAN, {}} : Answer{x[0], {1}};
+  });
+  EXPECT_EQ(edge.reason(), v1::TERMINATION_REASON_CANNOT_EVALUATE) << edge.message();
+  for (uint64_t seed = 0; seed < 40; ++seed) {
+    Random random(seed);
+    const v1::Result noisy = Solve(StartingAt({3}), [&](View x) {
+      if (x[0] != 3 && random.Below(5) == 0) return Answer{NAN, {}};
+      return Answer{std::abs(x[0] - 1) + 1e-2 * random.Uniform(-1, 1),
+                    {std::copysign(1, x[0] - 1) + random.Uniform(-1, 1)}};
+    });
+    EXPECT_NE(noisy.reason(), v1::TERMINATION_REASON_CANNOT_EVALUATE) << noisy.message();
+  }
+}
+
+// x grows by 1e40, which only its start's scale makes enormous.
+TEST(MeasurementTest, GrowthFromATinyStartIsNoRunningOff) {
+  const v1::Result result = Solve(StartingAt({1e-40, 3}), Differentiated([](const Complexes& x) {
+                                    return Square(x[0] - 1.0) + 1e-3 * Square(x[1] - 2.0);
+                                  }));
+  EXPECT_TRUE(result.success()) << result.message();
+}
+
+TEST(MeasurementTest, ARunThatStallsFarOutSaysThatXRunsOff) {
+  const v1::Result result = Solve(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
+                                    return Square(x[0] / x[1] - 2.0) + 1.0 / x[1];
+                                  }));
+  EXPECT_THAT(result.message(), HasSubstr("x runs off"));
+}
+
+// From these starts two large exponentials often come to cancel, far above the least value of 0.
+// Their stiffness then dwarfs a slope that still matters.
+TEST(MeasurementTest, TermsThatCancelDoNotMakeASlopeNegligible) {
+  const auto model = [](const Complexes& b, double t) {
+    return b[0] + b[1] * std::exp(-t * b[3]) + b[2] * std::exp(-t * b[4]);
+  };
+  const Objective fit = Differentiated([&](const Complexes& b) {
+    Complex sum = 0;
+    for (int t = 0; t < 330; t += 10) {
+      sum += Square(model(b, t) - model({0.4, 2, -1.5, 0.013, 0.022}, t));
+    }
+    return sum;
+  });
+  int false_successes = 0;
+  for (uint64_t seed = 0; seed < 40; ++seed) {
+    Random random(seed);
+    Reals start = {50, 150, -100, 1, 2};
+    for (double& entry : start) entry *= random.Uniform(0.9, 1.1);
+    const v1::Result result = Solve(StartingAt(start), fit);
+    false_successes += result.success() && result.value() > 1e-9 ? 1 : 0;
+  }
+  EXPECT_LE(false_successes, 1);
+}
+
+constexpr size_t kMany = 400;
+
+// The sum of (d_i - d_i+1)^2 / 4 + d_i^2 for d = x - minimizer.
+Objective CoupledBowl(const Reals& minimizer) {
+  return [=](View x) {
+    Answer answer = {0, Reals(x.size())};
+    for (size_t i = 0; i < x.size(); ++i) {
+      const size_t next = (i + 1) % x.size();
+      const double offset = x[i] - minimizer[i];
+      const double gap = offset - (x[next] - minimizer[next]);
+      answer.value += offset * offset + gap * gap / 4;
+      answer.gradient[i] += 2 * offset + gap / 2;
+      answer.gradient[next] -= gap / 2;
+    }
+    return answer;
+  };
+}
+
+// Half of the variables end on a bound without a multiplier, and one in a box far below a probe.
+TEST(ManyVariablesTest, ProbesTurnAtBoundsAndFitIntoNarrowBoxes) {
+  Reals minimizer;
+  v1::Problem problem;
+  for (size_t i = 0; i < kMany; ++i) {
+    minimizer.push_back(i % 2 == 0 ? 1 + static_cast<double>(i) / kMany : 1);
+    problem.add_initial_point(i == 1 ? 1 : 3);
+    problem.add_lower_bounds(i == 1 ? 1 - 1e-9 : i == 0 ? 0 : 1);
+    problem.add_upper_bounds(i == 1 ? 1 + 1e-9 : 4);
+  }
+  const v1::Result result = Solve(problem, CoupledBowl(minimizer));
+  ASSERT_TRUE(result.success()) << result.message();
+  EXPECT_LT(SquaredDistance(result.point(), minimizer), 1e-10);
+  EXPECT_LE(result.progress().evaluation_count(), 90);
+  EXPECT_EQ(result.warnings_size(), 0);
+}
+
+TEST(ManyVariablesTest, ALevelDirectionAmongAHundredIsMeasuredWithTheWholeHessian) {
+  const v1::Result result = Solve(StartingAt(Reals(100, 3)), [](View x) {
+    Answer answer = {0, Reals(x.size())};
+    for (size_t i = 1; i < x.size(); ++i) {
+      answer.gradient[i] = x[i] - 1;
+      answer.value += answer.gradient[i] * answer.gradient[i] / 2;
+    }
+    return answer;
+  });
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_THAT(result.undetermined_variables(), ::testing::ElementsAre(0));
+  EXPECT_LE(result.progress().evaluation_count(), 130);
+}
+
+// The paper's averages come ever nearer to a zero without reaching it.
+TEST(ManyVariablesTest, ThePapersMethodEndsOnExactZeros) {
+  v1::Problem problem = StartingAt(Reals(kMany, 3));
+  problem.add_l1_weights(1);
+  const auto center = [](size_t i) { return i % 2 == 0 ? 2 : 0.3; };
+  const auto f = [&](View x) {
+    Answer answer = {0, {}};
+    for (size_t i = 0; i < x.size(); ++i) {
+      answer.gradient.push_back(x[i] - center(i));
+      answer.value += answer.gradient[i] * answer.gradient[i] / 2;
+    }
+    return answer;
+  };
+  v1::StoppingRules by_gap = Budget(20'000);
+  by_gap.set_gap_tolerance(1e-2);
+  problem.set_solution_radius(100);
+  for (const v1::StoppingRules& rules : {Budget(20'000), by_gap}) {
+    const auto solver = MakeSolver(problem, Using(v1::METHOD_GRAAL_PAPER), rules);
+    Finish(*solver, f);
+    const v1::Result result = solver->result();
+    ASSERT_TRUE(result.success()) << result.message();
+    for (int i = 1; i < result.point_size(); i += 2) ASSERT_EQ(result.point(i), 0) << i;
+  }
+}
+
+// Conjugate gradients are cut short on the first two. On the last they take a flat direction for
+// level, which the method goes on to show that it is not.
+TEST(ManyVariablesTest, IllConditioningDrawsNoFalseSuccess) {
+  for (const uint64_t seed : {6, 111, 87}) {
+    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 260, .condition_decades = 9}));
+  }
+}
+
+// From 0, a probe is decades too long for some of the variables, and too short for others.
+TEST(ManyVariablesTest, AStartAtZeroInUnknownUnitsDrawsNoFalseSuccess) {
+  v1::Options options;
+  options.set_quasi_newton_memory(10);
+  for (const uint64_t seed : {5006, 5026, 5061, 5081}) {
+    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 260, .condition_decades = 3}), options);
+  }
+}
+
+}  // namespace
+}  // namespace graalopt::testing
