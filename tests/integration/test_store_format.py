@@ -1,4 +1,4 @@
-"""Every sample in tests/data/stores opens whole. store_sample.py writes them.
+"""Every sample in tests/data/stores opens whole, as store_sample.py and measured_sample.py wrote it.
 
 Nothing here expects a particular query, so the solver's numerics are free to change.
 """
@@ -11,6 +11,7 @@ import pytest
 
 import format_1_stores
 import graalopt
+import measured_sample
 import store_sample
 from harness import PATIENCE
 from store_rows import change_point_checksums, open_file
@@ -113,6 +114,24 @@ def test_sessions_are_as_they_were_and_reach_their_minimum(
         change_point_checksums(path)
     server = start_server(store_sample.token_flag(tmp_path), "--sync=normal", store=path)
     assert_sample_is_whole(server, version, other_numerics=other_numerics)
+
+
+@pytest.mark.parametrize("state_version", [1, 2])
+def test_finished_sessions_keep_their_measured_curvature(start_server, tmp_path, state_version):
+    path = tmp_path / "sample.db"
+    path.write_bytes(gzip.decompress((FOLDER / f"measured-{state_version}.db.gz").read_bytes()))
+    with graalopt.Client(start_server(store=path).target, connect_timeout=PATIENCE) as client:
+        chain, product = (client.get_session(name).result() for name in ("chain", "product"))
+        assert chain.success
+        assert chain.hess_inv == pytest.approx(np.linalg.inv(measured_sample.HESSIAN), rel=1e-5)
+        assert product.success
+        assert np.diag(product.hess_inv) == pytest.approx([np.inf, 0.5, np.inf])
+
+        session = client.get_session("chain")
+        session.update(point_tolerance=1e-12)
+        result = client.minimize(measured_sample.chain, np.ones(3), session="chain")
+        assert result.success, result.message
+        assert result.x == pytest.approx([0.75, 0.5, 0.25], rel=1e-11)
 
 
 def test_format_1_opens_whole_on_postgres(start_server, tmp_path, postgres):
