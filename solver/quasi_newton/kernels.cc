@@ -99,8 +99,8 @@ quasi_newton::DiagonalFit FitKernel(size_t size, const double* diagonal, const d
 
 void UpdateKernel(size_t size, double factor, const double* step, const double* change,
                   double s_dot_y, double step_term, double* diagonal) {
-  constexpr double kMostGrowth =
-      10;  // Of an entry in one step, which may have missed its curvature.
+  // Of an entry in one step, which may have missed its curvature.
+  constexpr double kMostGrowth = 10;
   const double per_s_dot_y = 1 / s_dot_y;
   const double per_step_term = 1 / step_term;
   SumOver(size, [=](size_t i) HWY_ATTR {

@@ -69,7 +69,7 @@ Confirmation::StepErrors Confirmation::Compare(const NewtonStep& step) const {
     errors.step = std::max(errors.step, move / size);
     errors.noise = std::max(errors.noise, noise / size);
     // A variable far below the size that it is lent may be small, rather than on its way to 0. So
-    // it is held to its own size, unless a Newton step has left it heading there.
+    // it is held to its own size, unless Newton steps keep taking a share off it.
     const bool vanishing = std::abs(step.target[row]) < x && x < std::abs(center) && 2 * move < x &&
                            x < kSignificance * move;
     const double own_size = vanishing ? size : std::max(x, tolerance * size);
@@ -99,8 +99,9 @@ void Confirmation::JudgeHessian() {
                   Spread(step.target, context_.pool.Copy(context_.best.x.span())));
   }
   if (found.drifting || !errors.settled) return Conclude(Verdict::kNone);
-  if (!errors.tolerable)
+  if (!errors.tolerable) {
     return Conclude(request_.stalled ? Verdict::kPrecisionLimit : Verdict::kNone);
+  }
   if (found.model.curved == found.center.size()) return Conclude(Verdict::kMinimum);
   const Reals descent =
       FindLevelDescent(context_.domain, found, context_.best, oracle_.gradient_error());

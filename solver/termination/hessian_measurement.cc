@@ -328,8 +328,9 @@ void HessianMeasurement::Conclude() {
   }
   double stiffest = *std::max_element(stiffness.begin(), stiffness.end());
   for (size_t row = 0; row < sizes_.size(); ++row) {
-    if (stiffness[row] <= kEpsilon * stiffest)
+    if (stiffness[row] <= kEpsilon * stiffest) {
       found_.without_effect.push_back(model.variables[row]);
+    }
   }
   // Where large terms of a model cancel, the stiffest curvature is far above all that F can gain.
   if (context_.statistics.not_convex()) {

@@ -4,13 +4,11 @@
 #include <cmath>
 #include <utility>
 
-#include "solver/core/kernels.h"
-
 namespace graalopt::internal {
 namespace {
 
-// The most that one step lengthens or shortens the last.
-// More overshoots the far side of a saddle, and less takes too many steps to cross decades.
+// The most that one step lengthens the last, and the root of the most that it shortens it. More
+// overshoots the far side of a saddle, and less takes too many steps to cross decades.
 constexpr double kStride = 10;
 
 }  // namespace

@@ -52,7 +52,7 @@ class Probing {
 // truncation for a gradient that is good to some 1e-14.
 inline constexpr double kFirstProbeLength = 1e-7;
 
-// A probe that is lost in noise is lengthened by this factor: five rungs reach the longest.
+// A probe that is lost in noise is lengthened by this factor: four rungs reach the longest.
 inline constexpr double kProbeGrowth = 30;
 
 // Beyond this share of the variables' sizes, a probe no longer describes the point.

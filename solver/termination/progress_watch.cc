@@ -13,6 +13,10 @@ constexpr double kLeastMove = 1e-6;
 // up before an accelerated method has gathered speed.
 constexpr int64_t kWait = 30;
 
+// A patient wait adds this share of the run, since ill-conditioning slows each halving of the
+// gradient as much as it has slowed the run.
+constexpr int64_t kRunPerWait = 8;
+
 constexpr double kStageGrowth = 100;
 constexpr int kLeastFallingStages = 3;  // Two may fall alike by chance.
 
@@ -58,7 +62,9 @@ void ProgressWatch::ObserveGrowth() {
   stage_size_ = size;
 }
 
-bool ProgressWatch::Stalled(int64_t points) const { return points - waiting_since_ > kWait; }
+bool ProgressWatch::Stalled(int64_t points, bool patient) const {
+  return points - waiting_since_ > kWait + (patient ? last_progress_ / kRunPerWait : 0);
+}
 
 bool ProgressWatch::HasRunOff(bool stalled) const {
   return stage_size_ > (stalled ? kStalledGrowth : kRunOffGrowth) * first_size_;

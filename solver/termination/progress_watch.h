@@ -17,7 +17,7 @@ class ProgressWatch {
   void Observe(int64_t points, double moved, bool closing_in);
 
   // Whether for a long time x has hardly moved and the gradient has not halved.
-  bool Stalled(int64_t points) const;
+  bool Stalled(int64_t points, bool patient) const;
 
   // Starts the wait anew, without counting as progress.
   void Wait(int64_t points) { waiting_since_ = points; }

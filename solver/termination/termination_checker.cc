@@ -132,7 +132,8 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
   const bool exhausted =
       assessment.kind == Assessment::Kind::kExhausted || best.optimality_norm == 0;
   const bool near = assessment.kind == Assessment::Kind::kNear && uses_default_rule();
-  const bool stalled = watch_.Stalled(points_);
+  // A gradient or gap tolerance may ask for more digits than a measurement would supply.
+  const bool stalled = watch_.Stalled(points_, /*patient=*/!uses_default_rule());
   const Ending literal = MetLiteralTolerance();
   const bool suspicious = context_.statistics.suspicious() && !method_.traits().checks_derivatives;
   if ((exhausted || near || stalled || suspicious || literal != Ending::kNone) &&

@@ -375,6 +375,22 @@ TEST(ManyVariablesTest, IllConditioningDrawsNoFalseSuccess) {
   }
 }
 
+// x is within 1e-6 long before the gradient is this small, and the last digits come slowly.
+TEST(ManyVariablesTest, SlowProgressTowardsAGradientToleranceIsNoStall) {
+  v1::StoppingRules rules = Budget(20'000);
+  rules.set_gradient_tolerance(1e-13);
+  const auto solver = MakeSolver(StartingAt(Reals(kMany)), Using(v1::METHOD_GRAAL_PAPER), rules);
+  Finish(*solver, [](View x) {
+    Answer answer = {0, {}};
+    for (size_t i = 0; i < x.size(); ++i) {
+      answer.gradient.push_back(std::pow(0.01, static_cast<double>(i) / kMany) * (x[i] - 1));
+      answer.value += answer.gradient[i] * (x[i] - 1) / 2;
+    }
+    return answer;
+  });
+  EXPECT_TRUE(solver->result().success()) << solver->result().message();
+}
+
 // From 0, a probe is decades too long for some of the variables, and too short for others.
 TEST(ManyVariablesTest, AStartAtZeroInUnknownUnitsDrawsNoFalseSuccess) {
   v1::Options options;
