@@ -70,7 +70,8 @@ void Confirmation::Dispatch() {
       if (!line_.gained()) last_step_ = 0;
       return dense_ ? JudgeHessian() : Conclude(Verdict::kNone);
     case Stage::kDescent:
-      return dense_ && !line_.gained() ? JudgeLevelDirections() : Conclude(Verdict::kNone);
+      if (line_.gained()) return Conclude(Verdict::kNone);
+      return dense_ ? JudgeLevelDirections() : JudgeDoubt();
     case Stage::kRetreat:
       return Conclude(AfterRetreat());
   }

@@ -124,6 +124,7 @@ class Confirmation {
   StepErrors Compare(const NewtonStep& step) const;
   void JudgeHessian();
   void JudgeKrylov();
+  void JudgeDoubt();
   void JudgeLevelDirections();
   Verdict AfterRetreat() const;
   bool MayBePlateau() const;

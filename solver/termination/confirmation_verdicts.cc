@@ -115,7 +115,6 @@ void Confirmation::JudgeKrylov() {
   undetermined_ = krylov_.undetermined();
   flat_ = krylov_.finding() == Finding::kFlat;
   error_ = flat_ ? 0 : krylov_.error();
-  const bool tolerable = error_ <= request_.noisy_tolerance;
   switch (krylov_.finding()) {
     case Finding::kFlat:
       return Conclude(MayBePlateau() ? Verdict::kPlateau : Verdict::kMinimum);
@@ -125,13 +124,19 @@ void Confirmation::JudgeKrylov() {
     case Finding::kDescent:
       return Descend(std::move(direction));
     case Finding::kMinimum:
-      return Conclude(tolerable ? Verdict::kMinimum : Verdict::kPrecisionLimit);
+      return Conclude(error_ <= request_.noisy_tolerance ? Verdict::kMinimum
+                                                         : Verdict::kPrecisionLimit);
     case Finding::kDoubt:
-      // Conjugate gradients cannot tell level from nearly level. The whole Hessian can, and failing
-      // that the method must first do all that it can.
-      if (MeasureHessian(settings_.most_dense)) return;
-      return Conclude(request_.stalled && tolerable ? Verdict::kMinimum : Verdict::kNone);
+      return JudgeDoubt();
   }
+}
+
+// Conjugate gradients cannot tell level from nearly level. The whole Hessian can, and failing that
+// the method must first do all that it can.
+void Confirmation::JudgeDoubt() {
+  if (MeasureHessian(settings_.most_dense)) return;
+  const bool settled = request_.stalled && error_ <= request_.noisy_tolerance;
+  Conclude(settled ? Verdict::kMinimum : Verdict::kNone);
 }
 
 // No way down was found along the directions that have no curvature.

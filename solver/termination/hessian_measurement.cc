@@ -26,6 +26,10 @@ bool IsWall(const PrincipalAxis& axis) {
   return std::abs(axis.curvature) <= kSlopeSignificance * axis.coupling;
 }
 
+bool HintsAtCurvature(const PrincipalAxis& axis) {
+  return axis.curvature > kSlopeSignificance * axis.error();
+}
+
 }  // namespace
 
 size_t HessianMeasurement::Bytes(size_t variables) {
@@ -76,6 +80,7 @@ void HessianMeasurement::BeginFirstRound() {
   released_.clear();
   known_ = unknown_ = {};
   shorter_bound_ = kInfinity;
+  hinted_ = false;
   for (size_t row = sizes_.size(); row < variables.size(); ++row) {
     sizes_.push_back(std::abs(center_.x[variables[row]]));
   }
@@ -255,6 +260,12 @@ void HessianMeasurement::EndRound(const GradientDifferences& batch) {
   const bool learned = unknown.size() < axes.size();
   const bool sharper = learned || 2 * bound <= shorter_bound_;
   if (sharper) KeepUnknown(unknown);
+  // The last but one length may show a slight curvature that the objective's shape hides from the
+  // last. It is too uncertain to accept, but it is not level.
+  if (kProbeGrowth * kProbeGrowth * length_ > kLongestProbe) {
+    hinted_ =
+        (hinted_ && !learned) || std::any_of(unknown.begin(), unknown.end(), HintsAtCurvature);
+  }
   if (unknown.empty() || !found_.negative.empty()) return Conclude();
 
   // Steps along newly found axes are more accurate even at the same length.
@@ -337,7 +348,7 @@ void HessianMeasurement::Conclude() {
     const double fall = context_.statistics.start_total() - center_.total();
     stiffest = std::min(stiffest, fall + std::abs(center_.total()));
   }
-  found_.level = found_.negative.empty() &&
+  found_.level = found_.negative.empty() && !hinted_ &&
                  hidden_slope_ <= kNegligibleCurvature * kNegligibleCurvature * stiffest;
   for (size_t k = 0; k < unknown_.columns(); ++k) {
     model.axes.AppendColumn(unknown_.column(k));
@@ -375,6 +386,7 @@ void HessianMeasurement::Visit(Archive& archive) {
   archive("unknown", unknown_);
   archive("unknown_noise", unknown_noise_);
   archive("hidden_slope", hidden_slope_);
+  archive("hinted", hinted_);
   archive("shorter_bound", shorter_bound_);
 }
 

@@ -103,6 +103,7 @@ class HessianMeasurement final : public Probing {
   Matrix unknown_;
   Reals unknown_noise_;
   double hidden_slope_ = 0;
+  bool hinted_ = false;       // Long probes have hinted at a curvature along one of them.
   double shorter_bound_ = 0;  // On their curvature for such a move, from the last shorter probes.
 };
 

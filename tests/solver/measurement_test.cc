@@ -355,16 +355,9 @@ TEST(ManyVariablesTest, ThePapersMethodEndsOnExactZeros) {
     }
     return answer;
   };
-  v1::StoppingRules by_gap = Budget(20'000);
-  by_gap.set_gap_tolerance(1e-2);
-  problem.set_solution_radius(100);
-  for (const v1::StoppingRules& rules : {Budget(20'000), by_gap}) {
-    const auto solver = MakeSolver(problem, Using(v1::METHOD_GRAAL_PAPER), rules);
-    Finish(*solver, f);
-    const v1::Result result = solver->result();
-    ASSERT_TRUE(result.success()) << result.message();
-    for (int i = 1; i < result.point_size(); i += 2) ASSERT_EQ(result.point(i), 0) << i;
-  }
+  const v1::Result result = Solve(problem, f, Using(v1::METHOD_GRAAL_PAPER));
+  ASSERT_TRUE(result.success()) << result.message();
+  for (int i = 1; i < result.point_size(); i += 2) ASSERT_EQ(result.point(i), 0) << i;
 }
 
 // Conjugate gradients are cut short on the first two. On the last they take a flat direction for

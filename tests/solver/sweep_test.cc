@@ -49,7 +49,7 @@ TEST_P(SweepTest, EverySuccessHasFourDigitsInEveryVariable) {
 // from a valley's floor, or to tell a very slight curvature from none.
 TEST_P(SweepTest, RareProblemsOfTheLongSweepDrawNoFalseSuccess) {
   for (const uint64_t seed :
-       {296, 534, 1264, 1893, 1956, 4039, 5739, 8022, 8174, 8436, 9242, 9741}) {
+       {296, 534, 1264, 1893, 1956, 4039, 5739, 7569, 8022, 8174, 8436, 8998, 9242, 9741}) {
     SolveAndExpectNoFalseSuccess(HardProblem(seed), GetParam());
   }
 }
