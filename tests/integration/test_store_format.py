@@ -1,4 +1,4 @@
-"""Every sample in tests/data/stores opens whole, as store_sample.py and measured_sample.py wrote it.
+"""Every sample in tests/data/stores opens whole. The two *_sample.py modules write them.
 
 Nothing here expects a particular query, so the solver's numerics are free to change.
 """
