@@ -86,7 +86,7 @@ void HessianMeasurement::BeginFirstRound() {
   }
   Matrix axes(variables.size(), variables.size());
   for (size_t row = 0; row < variables.size(); ++row) axes(row, row) = length_ * ProbeSize(row);
-  batch_.Begin(std::move(axes));
+  batch_.Begin(axes);
   if (!quick_) batch_.AskCheck();
   Ask();
 }
@@ -280,7 +280,7 @@ void HessianMeasurement::EndRound(const GradientDifferences& batch) {
   for (size_t k = 0; k < steps.columns(); ++k) {
     Rescale(length_ / RelativeLength(steps.column(k)), steps.column(k));
   }
-  batch_.Begin(std::move(steps));
+  batch_.Begin(steps);
   batch_.AskCheck();
   Ask();
 }

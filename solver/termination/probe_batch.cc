@@ -10,7 +10,7 @@
 
 namespace graalopt::internal {
 
-void ProbeBatch::Begin(Matrix axes) {
+void ProbeBatch::Begin(const Matrix& axes) {
   const size_t rows = axes.rows();
   // One axis has no asymmetry to show its error, and one sample of noise is too often small by
   // chance. So it gets two checks.

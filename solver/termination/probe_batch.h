@@ -30,7 +30,7 @@ class ProbeBatch {
 
   // Where the bounds leave no room for a step either way, all steps start from a point further in,
   // which takes one more probe.
-  void Begin(Matrix axes);
+  void Begin(const Matrix& axes);
 
   // Asks for the check too, now or once none is left. Without it the misfit is 0.
   void AskCheck();
