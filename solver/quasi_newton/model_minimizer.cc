@@ -18,9 +18,13 @@ constexpr double kTolerance = 1e-8;
 // Another face is tried while the last has deepened the model's fall by this factor.
 constexpr double kLeastDeepening = 1.01;
 
-// Each step earns some products with H, and can save them up to the larger number. The least is
-// twice what a step without multipliers takes, so that a large problem can afford them every few
-// steps.
+// The products with H that a step by restriction takes at most, and the fewest with which a search
+// by multipliers is likely to get anywhere.
+constexpr int64_t kRestrictedProducts = 3;
+constexpr int64_t kLeastCredit = 12;
+
+// Each step earns some products, and can save them up to the larger number. The least lets a large
+// problem afford multipliers every few steps.
 constexpr int64_t kLeastIncome = 6;
 constexpr int64_t kMostCredit = 200;
 
@@ -227,13 +231,13 @@ Vector ModelMinimizer::Minimize(const Point& from, double stretch) {
     return point;
   }
   credit_ = std::min(credit_ + Income(context_.domain.dimension), kMostCredit);
-  if (credit_ >= 2 * kLeastIncome) {
+  if (credit_ >= kLeastCredit) {
     Vector point = Search(context_, inverse_hessian_, from, stretch, credit_).ByMultipliers();
     if (!point.empty()) return point;
   }
-  int64_t products = kLeastIncome / 2;
+  int64_t products = kRestrictedProducts;
   Vector point = Search(context_, inverse_hessian_, from, stretch, products).ByRestriction();
-  credit_ -= kLeastIncome / 2 - products;
+  credit_ -= kRestrictedProducts - products;
   return point;
 }
 

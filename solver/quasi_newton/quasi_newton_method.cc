@@ -263,13 +263,13 @@ void QuasiNewtonMethod::Reject(const Outcome& outcome) {
 void QuasiNewtonMethod::TellCorrection(const Outcome& outcome) {
   if (outcome.gain > 0) {
     NoteGain(outcome.point);
-    corrector_.Teach(base_, query_, outcome.point, inverse_hessian_);
+    corrector_.Teach(base_, query_, slope_, outcome.point, inverse_hessian_);
     radius_ = distance_ / quasi_newton::kLargestCorrection;
     stretch_ = 1;
     return Propose();
   }
   if (++misses_ >= kMostMisses) return HandOver();
-  if (!corrector_.Repeat(outcome.point)) Shorten(back_off_);
+  if (!corrector_.Repeat(outcome.point, distance_)) Shorten(back_off_);
 }
 
 // Steps along a curved valley each see a convex f. Only points further apart show that it is not.

@@ -9,9 +9,7 @@ namespace graalopt::internal::quasi_newton {
 
 bool ValleyCorrector::Begin(const Point& base, const Point& wall, double slope, double distance) {
   floor_total_ = base.total() + 0.5 * slope;
-  slope_ = slope;
-  distance_ = distance;
-  return Correct(wall);
+  return Correct(wall, distance);
 }
 
 bool ValleyCorrector::IsWorthRepeating(double total) const {
@@ -19,12 +17,12 @@ bool ValleyCorrector::IsWorthRepeating(double total) const {
          kLargestCorrection * kLargestCorrection * (wall_.total() - floor_total_);
 }
 
-bool ValleyCorrector::Repeat(const Point& wall) {
-  return IsWorthRepeating(wall.total()) && Correct(wall);
+bool ValleyCorrector::Repeat(const Point& wall, double distance) {
+  return IsWorthRepeating(wall.total()) && Correct(wall, distance);
 }
 
 // On a parabola of height h and slope g, the floor is 2 h / g away.
-bool ValleyCorrector::Correct(const Point& wall) {
+bool ValleyCorrector::Correct(const Point& wall, double distance) {
   End();
   const Domain& domain = context_.domain;
   double squares = 0;
@@ -36,7 +34,7 @@ bool ValleyCorrector::Correct(const Point& wall) {
   const double steepness = wall.scaled_optimality_norm * std::sqrt(squares);
   const double height = wall.total() - floor_total_;
   const double length = 2 * height / steepness;
-  if (!(height > context_.statistics.value_noise() && length < kLargestCorrection * distance_)) {
+  if (!(height > context_.statistics.value_noise() && length < kLargestCorrection * distance)) {
     return false;
   }
   wall_ = wall;
@@ -48,18 +46,18 @@ bool ValleyCorrector::Correct(const Point& wall) {
 // The gradients at both ends of the step are mostly those of the walls, so the curvature along the
 // floor is taken from the values. The correction then turns the model's stiff direction with the
 // valley. A convex f has no valleys that bend, and its gradients are taken as they are.
-void ValleyCorrector::Teach(const Point& base, const Vector& straight, const Point& floor,
-                            InverseHessian& model) const {
+void ValleyCorrector::Teach(const Point& base, const Vector& straight, double slope,
+                            const Point& floor, InverseHessian& model) const {
   if (!context_.statistics.not_convex()) {
     model.Learn(wall_, floor, 1);
     return model.Learn(base, floor, 1);
   }
-  const double curvature = 2 * (floor.total() - base.total() - slope_);
-  const double slope_lost = std::max(curvature / -slope_, kLargestCorrection);
+  const double curvature = 2 * (floor.total() - base.total() - slope);
+  const double slope_lost = std::max(curvature / -slope, kLargestCorrection);
   Point along = {.x = straight, .gradient = context_.pool.Take()};
   for (size_t i = 0; i < straight.size(); ++i) {
-    const double slope = context_.domain.LeastSubgradient(i, base.x[i], base.gradient[i]);
-    along.gradient[i] = base.gradient[i] - slope_lost * slope;
+    const double entry = context_.domain.LeastSubgradient(i, base.x[i], base.gradient[i]);
+    along.gradient[i] = base.gradient[i] - slope_lost * entry;
   }
   model.Learn(base, along, 1);
   model.Learn(wall_, floor, 1);
@@ -74,8 +72,6 @@ void ValleyCorrector::Visit(Archive& archive) {
   archive("wall", wall_);
   archive("query", query_);
   archive("floor_total", floor_total_);
-  archive("slope", slope_);
-  archive("distance", distance_);
 }
 
 }  // namespace graalopt::internal::quasi_newton

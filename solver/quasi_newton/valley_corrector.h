@@ -32,24 +32,22 @@ class ValleyCorrector {
   bool IsWorthRepeating(double total) const;
 
   // Corrects again from the end of the last correction. Returns whether it does.
-  bool Repeat(const Point& wall);
+  bool Repeat(const Point& wall, double distance);
 
   // Teaches the model what a correction that gained has shown. The step had gone to `straight`.
-  void Teach(const Point& base, const Vector& straight, const Point& floor,
+  void Teach(const Point& base, const Vector& straight, double slope, const Point& floor,
              InverseHessian& model) const;
 
   void End();
   void Visit(Archive& archive);
 
  private:
-  bool Correct(const Point& wall);
+  bool Correct(const Point& wall, double distance);
 
   Context& context_;
   Point wall_;
   Vector query_;
   double floor_total_ = 0;  // What the model foresaw for F at the end of the step.
-  double slope_ = 0;
-  double distance_ = 0;
 };
 
 }  // namespace graalopt::internal::quasi_newton

@@ -37,25 +37,31 @@ Certificate::Certificate(Context& context, const v1::Problem& problem)
   if (radius_ > 0) center_ = context.pool.Copy(problem.initial_point());
 }
 
-double Certificate::Fall(const Vector& x, const Vector& slope, bool tangent) const {
+double Certificate::Fall(const Vector& x, const Vector& slope, absl::Span<const double> error,
+                         bool tangent) const {
   const Domain& domain = context_.domain;
-  double fall = kInfinity;
-  if (finite_box_) {
-    double sum = 0;
-    for (size_t i = 0; i < domain.dimension; ++i) {
-      sum += FallInInterval(x[i], slope[i], domain.l1[i], domain.lower[i], domain.upper[i]);
-    }
-    fall = std::min(fall, sum);
+  // Each term is largest at one end of the range in which its slope lies.
+  const auto worst = [&](size_t i, const auto& term) {
+    return error.empty() ? term(slope[i])
+                         : std::max(term(slope[i] - error[i]), term(slope[i] + error[i]));
+  };
+  double fall = finite_box_ ? 0 : kInfinity;
+  for (size_t i = 0; finite_box_ && i < domain.dimension; ++i) {
+    fall += worst(i, [&](double entry) {
+      return FallInInterval(x[i], entry, domain.l1[i], domain.lower[i], domain.upper[i]);
+    });
   }
   if (radius_ > 0 || (tangent && strong_convexity_ > 0)) {
     double squared_norm = 0;
     double to_center = 0;
     bool underflow = false;
     for (size_t i = 0; i < domain.dimension; ++i) {
-      const double least = domain.LeastSubgradient(i, x[i], slope[i]);
-      squared_norm += least * least;
-      underflow |= least != 0 && std::abs(least) < 1e-150;
-      if (radius_ > 0) to_center += least * (x[i] - center_[i]);
+      const auto least = [&](double entry) { return domain.LeastSubgradient(i, x[i], entry); };
+      const double size = worst(i, [&](double entry) { return std::abs(least(entry)); });
+      squared_norm += size * size;
+      underflow |= size != 0 && size < 1e-150;
+      if (radius_ == 0) continue;
+      to_center += worst(i, [&](double entry) { return least(entry) * (x[i] - center_[i]); });
     }
     if (underflow) squared_norm += 1e-300 * static_cast<double>(domain.dimension);
     if (radius_ > 0) {
@@ -79,43 +85,24 @@ void Certificate::Raise(double value, double penalty, double fall) {
 void Certificate::Observe(const Point& point, const MethodReport& report) {
   if (!possible() || refuted()) return;
   if (point.number == context_.best.number) {
-    Raise(point.value, point.penalty, Fall(point.x, point.gradient, /*tangent=*/true));
+    Raise(point.value, point.penalty,
+          Fall(point.x, point.gradient, /*error=*/{}, /*tangent=*/true));
   }
   if (report.restarts != restarts_) weight_ = 0;
   restarts_ = report.restarts;
   if (report.plane_weight > 0 && (finite_box_ || radius_ > 0)) {
     AddToAverage(point, report.plane_weight);
-    Raise(base_value_, base_penalty_, Fall(base_, slope_, /*tangent=*/false) - height_);
+    Raise(base_value_, base_penalty_,
+          Fall(base_, slope_, /*error=*/{}, /*tangent=*/false) - height_);
   }
   CheckAgainstBest();
 }
 
-// Each bound is taken for the worst slope that the error allows.
 void Certificate::ObserveInexact(const Point& point, absl::Span<const double> error) {
   if (!possible() || refuted() || point.number != context_.best.number) return;
-  const Domain& domain = context_.domain;
-  double in_box = 0;
-  double squared_slope = 0;
-  double squared_distance = 0;
-  for (size_t i = 0; i < error.size(); ++i) {
-    double fall = 0;
-    double slope = 0;
-    for (const double worst : {point.gradient[i] - error[i], point.gradient[i] + error[i]}) {
-      slope = std::max(slope, std::abs(domain.LeastSubgradient(i, point.x[i], worst)));
-      if (!finite_box_) continue;
-      fall = std::max(
-          fall, FallInInterval(point.x[i], worst, domain.l1[i], domain.lower[i], domain.upper[i]));
-    }
-    in_box += fall;
-    squared_slope += slope * slope;
-    if (radius_ > 0) squared_distance += (point.x[i] - center_[i]) * (point.x[i] - center_[i]);
+  if (!error.empty()) {
+    Raise(point.value, point.penalty, Fall(point.x, point.gradient, error, /*tangent=*/true));
   }
-  double fall = finite_box_ ? in_box : kInfinity;
-  if (radius_ > 0) {
-    fall = std::min(fall, std::sqrt(squared_slope) * (radius_ + std::sqrt(squared_distance)));
-  }
-  if (strong_convexity_ > 0) fall = std::min(fall, squared_slope / (2 * strong_convexity_));
-  if (!error.empty()) Raise(point.value, point.penalty, fall);
   CheckAgainstBest();
 }
 

@@ -39,9 +39,10 @@ class Certificate {
   void Visit(Archive& archive);
 
  private:
-  // How far plane + L1 term can fall below its value at x. `tangent` says that the plane touches f
-  // at x.
-  double Fall(const Vector& x, const Vector& slope, bool tangent) const;
+  // How far plane + L1 term can fall below its value at x, for the worst slope that `error` allows.
+  // `tangent` says that the plane touches f at x.
+  double Fall(const Vector& x, const Vector& slope, absl::Span<const double> error,
+              bool tangent) const;
   void Raise(double value, double penalty, double fall);
   void CheckAgainstBest();
   void AddToAverage(const Point& point, double weight);

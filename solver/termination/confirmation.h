@@ -99,12 +99,11 @@ class Confirmation {
 
   // How a Newton step compares with the tolerance.
   struct StepErrors {
-    double step = 0;      // Relative to the variables' sizes.
-    double noise = 0;     // The same, for its uncertainty.
-    bool probed = true;   // It goes no further than the probes did.
-    bool settled = true;  // Each variable's move is within the tolerance, or lost in noise.
-    bool tolerable =
-        true;  // With its uncertainty, it is within the tolerance that noise is allowed.
+    double step = 0;        // Relative to the variables' sizes.
+    double noise = 0;       // The same, for its uncertainty.
+    bool probed = true;     // It goes no further than the probes did.
+    bool settled = true;    // Each variable's move is within the tolerance, or lost in noise.
+    bool tolerable = true;  // With its uncertainty, it is within the noisy tolerance.
   };
 
   void Dispatch();
@@ -143,8 +142,8 @@ class Confirmation {
   Stage stage_ = Stage::kIdle;
   bool dense_ = false;
   bool paused_method_ = false;
-  double last_step_ =
-      0;  // The last Newton step, relative; infinite before, 0 if it gained nothing.
+  // The last Newton step, relative to the variables: infinite before, 0 if it gained nothing.
+  double last_step_ = 0;
 
   Verdict verdict_ = Verdict::kNone;
   double error_ = 0;

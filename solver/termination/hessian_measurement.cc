@@ -231,15 +231,19 @@ bool HessianMeasurement::HasGrown(const PrincipalAxis& axis) const {
 // Accepts the axes that curve upwards, and returns the others.
 std::vector<PrincipalAxis> HessianMeasurement::Sort(const std::vector<PrincipalAxis>& axes) {
   // An even power rises on the opposite side too. An odd one falls there, and a hinge is level.
-  const PrincipalAxis opposite = FindPrincipalAxes(batch_.Opposite(), known_, diagonal_).front();
-  if (HasGrown(opposite) && opposite.curvature < 0) found_.negative = opposite.direction;
+  bool both_sides_grow = false;
+  if (shorter_bound_ < kInfinity) {
+    const PrincipalAxis opposite = FindPrincipalAxes(batch_.Opposite(), known_, diagonal_).front();
+    both_sides_grow = HasGrown(opposite);
+    if (both_sides_grow && opposite.curvature < 0) found_.negative = opposite.direction;
+  }
   std::vector<PrincipalAxis> unknown;
   for (const PrincipalAxis& axis : axes) {
     found_.drifting |= axis.drift > std::max(axis.error(), axis.curvature / kSignificance);
     if (axis.curvature > 0 && IsClear(axis)) {
       Accept(axis, axis.slope_noise);
       known_.AppendColumn(found_.model.axes.column(found_.model.curved - 1));
-    } else if (axis.curvature > 0 && HasGrown(axis) && HasGrown(opposite)) {
+    } else if (axis.curvature > 0 && HasGrown(axis) && both_sides_grow) {
       // Its minimizer is within these probes, about where a fourth power comes out of the noise.
       // The shorter ones could not have told.
       const double share = 0.5 * std::sqrt(shorter_bound_ / Relative(axis.curvature, axis));

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "solver/core/kernels.h"
+
 namespace graalopt::internal {
 namespace {
 
@@ -27,10 +29,8 @@ void LineSearch::Begin(Kind kind, Vector target) {
 void LineSearch::Ask(double length) {
   length_ = length;
   Vector next = context_.pool.Take();
-  for (size_t i = 0; i < next.size(); ++i) {
-    const double x = center_.x[i];
-    next[i] = context_.domain.Clamp(i, length == 1 ? target_[i] : x + length * (target_[i] - x));
-  }
+  // A whole step ends on the target exactly, which may be a bound or a zero.
+  Interpolate(context_.domain, length == 1 ? target_ : center_.x, target_, length, next);
   const absl::Span<const double> entries = next.span();
   if (entries == center_.x.span() && kind_ == Kind::kExplore && length == 1) return Ask(-1);
   if (entries == query_.span() || entries == center_.x.span() ||

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <tuple>
 #include <utility>
 
 #include "solver/core/scatter.h"
@@ -94,9 +95,29 @@ void ProbeBatch::Tell(const Point* point) {
   for (const size_t again : asked_) Scale(again, RetryFactor(attempt_));
 }
 
+double ProbeBatch::Change(size_t row, size_t probe) const {
+  return gradients_(row, probe) - gradients_(row, unmoved());
+}
+
+// Of two checks, the one that shows more along the axis.
+Reals ProbeBatch::Misfit() const {
+  Reals worst(base_.size());
+  double worst_size = -1;
+  for (size_t check = 0; checked_ && check < weights_.columns(); ++check) {
+    Reals misfit(base_.size());
+    for (size_t row = 0; row < misfit.size(); ++row) {
+      for (size_t k = 0; k < count(); ++k) misfit[row] += weights_(k, check) * Change(row, k);
+      misfit[row] -= Change(row, count() + check);
+    }
+    const double size = std::abs(Dot(misfit, steps_.column(0)));
+    if (!(size <= worst_size)) std::tie(worst, worst_size) = std::pair(std::move(misfit), size);
+  }
+  return worst;
+}
+
 GradientDifferences ProbeBatch::Differences(size_t first, size_t end) const {
   const size_t rows = base_.size();
-  GradientDifferences found = {Matrix(rows, end - first), Matrix(rows, end - first), Reals(rows),
+  GradientDifferences found = {Matrix(rows, end - first), Matrix(rows, end - first), Misfit(),
                                Reals(rows), Reals(rows)};
   for (size_t row = 0; row < rows; ++row) {
     const size_t i = variables_[row];
@@ -104,29 +125,9 @@ GradientDifferences ProbeBatch::Differences(size_t first, size_t end) const {
     found.slopes[row] = domain_.LeastSubgradient(i, center_.x[i], found.gradient[row]);
     for (size_t probe = first; probe < end; ++probe) {
       found.steps(row, probe - first) = Entry(row, probe) - Entry(row, unmoved());
-      found.changes(row, probe - first) = gradients_(row, probe) - found.gradient[row];
+      found.changes(row, probe - first) = Change(row, probe);
     }
   }
-  return found;
-}
-
-GradientDifferences ProbeBatch::Collect() const {
-  GradientDifferences found = Differences(0, count());
-  const GradientDifferences checks = Differences(count(), checked_ ? unmoved() : count());
-  const auto size = [&](const Reals& misfit) {
-    return std::abs(Dot(misfit, found.steps.column(0)));
-  };
-  for (size_t check = 0; check < checks.steps.columns(); ++check) {
-    Reals misfit = Product(found.changes, weights_.column(check));
-    AddTo(absl::MakeSpan(misfit), -1, checks.changes.column(check));
-    if (check == 0 || size(misfit) > size(found.misfit)) found.misfit = std::move(misfit);
-  }
-  return found;
-}
-
-GradientDifferences ProbeBatch::Opposite() const {
-  GradientDifferences found = Differences(count(), count() + 1);
-  found.misfit = Collect().misfit;
   return found;
 }
 

@@ -44,10 +44,10 @@ class ProbeBatch {
 
   // Once none is left.
   bool succeeded() const { return failed_.empty(); }
-  GradientDifferences Collect() const;
+  GradientDifferences Collect() const { return Differences(0, count()); }
 
   // The check as a batch of its own. It steps against the axes.
-  GradientDifferences Opposite() const;
+  GradientDifferences Opposite() const { return Differences(count(), count() + 1); }
 
   void Release() { steps_ = gradients_ = {}; }
 
@@ -57,6 +57,8 @@ class ProbeBatch {
   size_t count() const { return weights_.rows(); }
   size_t unmoved() const { return steps_.columns() - 1; }
   double Entry(size_t row, size_t probe) const;
+  double Change(size_t row, size_t probe) const;
+  Reals Misfit() const;
   void Scale(size_t probe, double factor);
   GradientDifferences Differences(size_t first, size_t end) const;
 
