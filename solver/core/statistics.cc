@@ -15,10 +15,6 @@ constexpr double kDiscord = 0.1;
 // So many are worth some probes. Fewer come by chance, from inflections.
 constexpr double kSuspiciousCount = 3;
 
-// Convexity is given up only on evidence this far above the noise, since the guarantee goes with
-// it.
-constexpr double kConcavityOverNoise = 1e3;
-
 }  // namespace
 
 void ObjectiveStatistics::ObserveStart(const Point& start) {
@@ -52,7 +48,7 @@ void ObjectiveStatistics::ObserveTangent(double excess, double distance, const P
   const double noise = std::max(value_noise_, RoundingNoise(std::abs(point.value)));
   // A gradient in single precision, or by finite differences, tilts the plane a little.
   const double tilt = kTinyStep * point.scaled_optimality_norm * distance;
-  if (excess > kConcavityOverNoise * noise + tilt &&
+  if (excess > kClearOfNoise * noise + tilt &&
       distance > kTinyStep * std::max(point.size, typical_size())) {
     ++concave_pairs_;
   }

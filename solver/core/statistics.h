@@ -15,6 +15,10 @@ namespace graalopt::internal {
 // The rounding error of a value of this size that was computed with care in double precision.
 inline double RoundingNoise(double size) { return 8 * kEpsilon * size; }
 
+// A change of F is real once it is this many times the noise seen so far, which may be a small part
+// of all that there is. A larger factor overlooks real changes where F has a large offset.
+inline constexpr double kClearOfNoise = 100;
+
 // The largest of the latest kSpan to 2 kSpan numbers.
 class RecentMaximum {
  public:

@@ -9,10 +9,6 @@
 namespace graalopt::internal {
 namespace {
 
-// Below this multiple of the values' noise, a Bregman divergence has lost its second digit. A
-// larger one discards real curvature on functions with a large offset.
-constexpr double kLeastTrustedDivergence = 100;
-
 // A divergence is half of <s, y> on a quadratic. Far below that, it comes from a kink or from
 // noise.
 constexpr double kLeastPlausibleShare = 0.1;
@@ -36,8 +32,8 @@ bool IsShortGradientStep(const Context& context, const Domain& domain, double st
 double InverseCurvature(const SecantPair& pair, double divergence, double value_noise,
                         bool distrust_values) {
   const double s_dot_y = pair.s_dot_y();
-  const bool lost = divergence < kLeastTrustedDivergence *
-                                     std::max(0.5 * RoundingNoise(pair.value_size), value_noise);
+  const bool lost =
+      divergence < kClearOfNoise * std::max(0.5 * RoundingNoise(pair.value_size), value_noise);
   const bool implausible =
       distrust_values && (divergence < kLeastPlausibleShare * s_dot_y || divergence > s_dot_y);
   return pair.InverseCurvature(lost || implausible ? 0.5 * s_dot_y : divergence);

@@ -17,9 +17,6 @@ constexpr double kLargestAsymmetry = 0.1;
 // well-scaled problem it would only disturb the conjugacy of the steps.
 constexpr double kLeastAdvantage = 0.05;
 
-// A restricted step that keeps less than this share of its curvature is left out.
-constexpr double kLeastRestrictedCurvature = 0.3;
-
 // From this length on the remembered steps no longer fit the cache, and each pass over them counts.
 constexpr size_t kLongVector = 32'768;
 
@@ -155,8 +152,7 @@ void InverseHessian::Restrict(const Vector& mask) {
   for (const Correction& correction : corrections_) {
     const double s_dot_y =
         mask.empty() ? correction.s_dot_y : Dot(correction.step, correction.change, mask);
-    if (s_dot_y > kLeastRestrictedCurvature * correction.s_dot_y)
-      terms_.push_back({&correction, s_dot_y, 0});
+    if (IsUsable(s_dot_y)) terms_.push_back({&correction, s_dot_y, 0});
   }
 }
 

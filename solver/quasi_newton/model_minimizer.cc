@@ -15,9 +15,6 @@ namespace {
 // It is small because the miss is weighed by H's diagonal part, and the model may be far stiffer.
 constexpr double kTolerance = 1e-8;
 
-// Another face is tried while the last has deepened the model's fall by this factor.
-constexpr double kLeastDeepening = 1.01;
-
 // The products with H that a step by restriction takes at most, and the fewest with which a search
 // by multipliers is likely to get anywhere.
 constexpr int64_t kRestrictedProducts = 3;
@@ -67,8 +64,7 @@ class Search {
     for (bool first = true; products_ > 0 && (EnterFace() || first); first = false) {
       const double earlier = best_.value;
       Descend(one_by_one);
-      if (best_.value < earlier * kLeastDeepening) continue;
-      if (best_.value < earlier || std::exchange(one_by_one, true)) break;
+      if (!(best_.value < earlier) && std::exchange(one_by_one, true)) break;
     }
     return best_.value < 0 ? best_.point : downhill_;
   }

@@ -132,10 +132,7 @@ void QuasiNewtonMethod::Propose() {
 }
 
 Assessment QuasiNewtonMethod::Assess(double tolerance) const {
-  if (handed_over()) {
-    return turn_left_ == kTurnLength ? Assessment{Assessment::Kind::kExhausted}
-                                     : fallback_.Assess(tolerance);
-  }
+  if (handed_over()) return fallback_.Assess(tolerance);
   if (!whole_step_ || inverse_hessian_.size() == 0) return {};
   for (size_t i = 0; i < query_.size(); ++i) {
     const double x = base_.x[i];

@@ -10,7 +10,7 @@ namespace {
 constexpr int kMostRetries = 8;
 constexpr int kBackoffsPerTest = 3;
 
-// A value is real unless it exceeds by this factor the noise, and what its slopes can explain.
+// A value is real unless it exceeds by this factor the usual values, and what its slopes explain.
 constexpr double kImplausible = 100;
 
 bool IsZero(const Vector& vector) {
@@ -23,7 +23,7 @@ bool IsZero(const Vector& vector) {
 bool IsSentinel(const Point& point, const SecantPair& pair, const Context& context) {
   const Point& best = context.best;
   const double rise = point.value - best.value;
-  if (rise <= kImplausible * context.statistics.value_noise()) return false;
+  if (rise <= kClearOfNoise * context.statistics.value_noise()) return false;
   if (pair.end_slope == 0 && pair.start_slope != 0 && IsZero(point.gradient)) return true;
   const double usual = std::abs(context.statistics.start_total()) + std::abs(best.total());
   return rise >= kImplausible * usual && point.value >= 1 &&

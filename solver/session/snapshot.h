@@ -12,7 +12,7 @@
 namespace graalopt::internal {
 
 // Raise this with any change to what Driver::VisitWorkingState visits, or to what that state means.
-inline constexpr uint32_t kStateVersion = 2;
+inline constexpr uint32_t kStateVersion = 3;
 
 SolverSnapshot WriteSnapshot(size_t dimension, const v1::StoppingRules& rules,
                              absl::FunctionRef<void(Archive&)> visit);

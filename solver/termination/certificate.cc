@@ -9,10 +9,6 @@ namespace {
 // Covers the rounding of a sum of millions of terms, relative to the sum of their sizes.
 constexpr double kSumError = 1e-9;
 
-// F refutes the bound by falling below it by this multiple of the noise. Less may be noise that has
-// not been seen yet.
-constexpr double kContradictionOverNoise = 100;
-
 // How far slope * y + weight * |y| falls at most as y goes from x to anywhere in [lower, upper].
 double FallInInterval(double x, double slope, double weight, double lower, double upper) {
   const auto fall_to = [=](double y) {
@@ -111,7 +107,7 @@ void Certificate::CheckAgainstBest() {
   const double total = context_.best.total();
   const double excess = lower_bound_ - total;
   if (excess > 0) lower_bound_ -= 2 * excess;
-  contradicted_ = excess > kContradictionOverNoise * context_.statistics.value_noise() +
+  contradicted_ = excess > kClearOfNoise * context_.statistics.value_noise() +
                                kSumError * (context_.statistics.start_total() - total);
 }
 

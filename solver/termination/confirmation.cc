@@ -70,8 +70,7 @@ void Confirmation::Dispatch() {
       if (!line_.gained()) last_step_ = 0;
       return dense_ ? JudgeHessian() : Conclude(Verdict::kNone);
     case Stage::kDescent:
-      if (line_.gained()) return Conclude(Verdict::kNone);
-      return dense_ ? JudgeLevelDirections() : JudgeDoubt();
+      return dense_ && !line_.gained() ? JudgeLevelDirections() : Conclude(Verdict::kNone);
     case Stage::kRetreat:
       return Conclude(AfterRetreat());
   }
@@ -117,16 +116,6 @@ void Confirmation::Measure() {
   stage_ = Stage::kKrylov;
 }
 
-// No value has yet borne out the slope of a variable that has been held on an edge from the start.
-bool Confirmation::HoldsUntriedVariable() const {
-  const std::vector<size_t>& probed = hessian_.found().model.variables;
-  for (size_t i = 0; i < context_.domain.dimension; ++i) {
-    if (context_.domain.IsFixed(i) || std::binary_search(probed.begin(), probed.end(), i)) continue;
-    if (context_.start.empty() || context_.start[i] == context_.best.x[i]) return true;
-  }
-  return false;
-}
-
 // The values at the probes vouch for the gradient, unless they are coarse or leave a variable out.
 void Confirmation::AfterHessian() {
   const MeasuredHessian& found = hessian_.found();
@@ -134,8 +123,12 @@ void Confirmation::AfterHessian() {
     undetermined_ = FindUndetermined(context_, found.model);
     return Conclude(Verdict::kNone);
   }
+  size_t movable = 0;
+  for (size_t i = 0; i < context_.domain.dimension; ++i) {
+    movable += context_.domain.IsFixed(i) ? 0 : 1;
+  }
   if (oracle_.takes_differences() || found.value_leeway > request_.noisy_tolerance ||
-      HoldsUntriedVariable()) {
+      found.model.variables.size() < movable) {
     return CheckGradient();
   }
   JudgeHessian();

@@ -111,7 +111,6 @@ class Confirmation {
   double FirstLength() const;
   bool MeasureHessian(size_t most_variables);
   void Measure();
-  bool HoldsUntriedVariable() const;
   void AfterHessian();
   void CheckGradient();
   void AfterGradientCheck();
@@ -123,7 +122,6 @@ class Confirmation {
   StepErrors Compare(const NewtonStep& step) const;
   void JudgeHessian();
   void JudgeKrylov();
-  void JudgeDoubt();
   void JudgeLevelDirections();
   Verdict AfterRetreat() const;
   bool MayBePlateau() const;

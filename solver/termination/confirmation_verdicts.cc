@@ -13,10 +13,6 @@ namespace {
 // further, and the standard errors taken from it would lose their third digit.
 constexpr double kModelRadius = 1e-3;
 
-// Newton steps go on while each is this much shorter than the last. At a singular minimum they are
-// not, and the method does as well there.
-constexpr double kContraction = 0.1;
-
 // The first step out of a saddle, relative to the variables. The search then lengthens or shortens
 // it.
 constexpr double kFirstDescent = kLongestProbe / kProbeGrowth;
@@ -93,7 +89,8 @@ void Confirmation::JudgeHessian() {
 
   // A multiplier is known to hold, and a curvature to last, only as far as the probes went.
   const bool untried = last_step_ == kInfinity && (!errors.probed || found.drifting);
-  if ((untried || !errors.settled) && errors.step < kContraction * last_step_) {
+  // At a singular minimum Newton steps do not halve, and the method does as well there.
+  if ((untried || !errors.settled) && 2 * errors.step < last_step_) {
     last_step_ = errors.step;
     return Search(Stage::kNewtonStep, LineSearch::Kind::kBacktrack,
                   Spread(step.target, context_.pool.Copy(context_.best.x.span())));
@@ -115,6 +112,7 @@ void Confirmation::JudgeKrylov() {
   undetermined_ = krylov_.undetermined();
   flat_ = krylov_.finding() == Finding::kFlat;
   error_ = flat_ ? 0 : krylov_.error();
+  const bool tolerable = error_ <= request_.noisy_tolerance;
   switch (krylov_.finding()) {
     case Finding::kFlat:
       return Conclude(MayBePlateau() ? Verdict::kPlateau : Verdict::kMinimum);
@@ -124,19 +122,13 @@ void Confirmation::JudgeKrylov() {
     case Finding::kDescent:
       return Descend(std::move(direction));
     case Finding::kMinimum:
-      return Conclude(error_ <= request_.noisy_tolerance ? Verdict::kMinimum
-                                                         : Verdict::kPrecisionLimit);
+      return Conclude(tolerable ? Verdict::kMinimum : Verdict::kPrecisionLimit);
     case Finding::kDoubt:
-      return JudgeDoubt();
+      // Conjugate gradients cannot tell level from nearly level. The whole Hessian can, and failing
+      // that the method must first do all that it can.
+      if (MeasureHessian(settings_.most_dense)) return;
+      return Conclude(request_.stalled && tolerable ? Verdict::kMinimum : Verdict::kNone);
   }
-}
-
-// Conjugate gradients cannot tell level from nearly level. The whole Hessian can, and failing that
-// the method must first do all that it can.
-void Confirmation::JudgeDoubt() {
-  if (MeasureHessian(settings_.most_dense)) return;
-  const bool settled = request_.stalled && error_ <= request_.noisy_tolerance;
-  Conclude(settled ? Verdict::kMinimum : Verdict::kNone);
 }
 
 // No way down was found along the directions that have no curvature.
