@@ -46,6 +46,7 @@ add_library(graalopt_solver STATIC
   termination/krylov_measurement.cc
   termination/line_search.cc
   termination/newton_step.cc
+  termination/plateau_search.cc
   termination/principal_axes.cc
   termination/probe_batch.cc
   termination/progress_watch.cc

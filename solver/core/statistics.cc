@@ -1,6 +1,9 @@
 #include "solver/core/statistics.h"
 
+#include <array>
+#include <charconv>
 #include <cmath>
+#include <limits>
 
 namespace graalopt::internal {
 namespace {
@@ -14,6 +17,18 @@ constexpr double kDiscord = 0.1;
 
 // So many are worth some probes. Fewer come by chance, from inflections.
 constexpr double kSuspiciousCount = 3;
+
+// At least a unit in the last place of a value, if it was printed or held in single precision.
+double LastPlace(double value) {
+  const double size = std::abs(value);
+  std::array<char, 32> text = {};
+  std::to_chars(text.begin(), text.end(), size, std::chars_format::scientific);
+  double place = size;
+  for (size_t k = 2; text[1] == '.' && text[k] != 'e'; ++k) place /= 10;
+  using Float = std::numeric_limits<float>;
+  const bool single = size <= Float::max() && static_cast<float>(size) == size;
+  return std::max(place, single ? Float::epsilon() * size : 0);
+}
 
 }  // namespace
 
@@ -48,7 +63,7 @@ void ObjectiveStatistics::ObserveTangent(double excess, double distance, const P
   const double noise = std::max(value_noise_, RoundingNoise(std::abs(point.value)));
   // A gradient in single precision, or by finite differences, tilts the plane a little.
   const double tilt = kTinyStep * point.scaled_optimality_norm * distance;
-  if (excess > kClearOfNoise * noise + tilt &&
+  if (excess > kClearOfNoise * noise + tilt + 2 * LastPlace(point.value) &&
       distance > kTinyStep * std::max(point.size, typical_size())) {
     ++concave_pairs_;
   }

@@ -73,6 +73,12 @@ double ValueOracle::Noise() const {
 
 void ValueOracle::BeginDifferences() {
   retries_ = 0;
+  // Axes and their steps suit only the ground on which they were measured.
+  for (size_t row = 0; row < model_.variables.size(); ++row) {
+    const size_t i = model_.variables[row];
+    const double x = context_.best.x[i];
+    if (2 * std::abs(x - aligned_at_[i]) > context_.sizes.Of(i, x)) model_ = {};
+  }
   if (!central_ || kFallPerTable * std::abs(value_) >= table_value_) return BeginStencil();
   table_value_ = std::abs(value_);
   table_.Begin(x_, value_);
@@ -147,6 +153,7 @@ bool ValueOracle::Align(const LocalModel& model) {
   }
   if (curvatures.empty() || !std::isfinite(Norm(aligned.Changes().column(0)))) return false;
   model_ = std::move(aligned);
+  aligned_at_ = context_.best.x;
   axis_curvatures_ = std::move(curvatures);
   return true;
 }
@@ -285,6 +292,7 @@ void ValueOracle::Visit(Archive& archive) {
   archive("table_value", table_value_);
   archive("stencil", stencil_);
   archive("model", model_);
+  archive("aligned_at", aligned_at_);
   archive("axis_curvatures", axis_curvatures_);
   archive("axis_steps", axis_steps_);
   archive("along_axes", along_axes_);

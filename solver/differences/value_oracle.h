@@ -58,6 +58,7 @@ class ValueOracle final : public Oracle {
   Domain domain_;
   Stencil stencil_;
   LocalModel model_;  // With axes of relative length 1.
+  Vector aligned_at_;
   Reals axis_curvatures_;
   Reals axis_steps_;
   bool along_axes_ = false;

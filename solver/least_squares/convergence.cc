@@ -200,7 +200,7 @@ bool Convergence::HasOnlyTrueSymmetries(const Linearization& at,
   const double tolerable = kMostHiddenChange * Length(at.residuals);
   return !at.coarse && std::all_of(factor.variables.begin(), factor.variables.end(), [&](size_t i) {
     const double error = kErrorMargin * at.column_errors[i];
-    if (at.column_norms[i] == 0) return unused_;
+    if (at.column_norms[i] == 0) return at.CountNonzeroColumns() >= used_;
     return at.column_norms[i] > error && error * sizes[i] <= tolerable;
   });
 }
@@ -255,7 +255,7 @@ void Convergence::Visit(Archive& archive) {
   archive("slow_steps", slow_steps_);
   archive("idle_evaluations", idle_evaluations_);
   archive("consistent", consistent_);
-  archive("unused", unused_);
+  archive("used", used_);
   archive("explored", explored_);
   archive("regular", regular_);
   archive("vouched", vouched_);

@@ -48,7 +48,7 @@ class Convergence {
   bool Explored(const Linearization& at) const { return explored_ >= at.CountNonzeroColumns(); }
 
   // Notes that the variables whose columns are 0 have moved far without changing any residual.
-  void NoteUnusedVariables() { unused_ = true; }
+  void NoteUnusedVariables(const Linearization& at) { used_ = at.CountNonzeroColumns(); }
 
   // Takes the best point after each evaluation. `factor` is that of the free variables.
   void Observe(const Linearization& at, const PivotedFactor& factor, const Outlook& outlook,
@@ -95,8 +95,8 @@ class Convergence {
 
   bool consistent_ = false;  // The Jacobian foretold the residuals of the latest step.
   size_t explored_ = 0;
-  bool unused_ = false;
-  bool regular_ = false;  // The rank hides nothing.
+  size_t used_ = context_.domain.dimension;  // The other variables are known to change nothing.
+  bool regular_ = false;                     // The rank hides nothing.
   bool vouched_ = false;
   bool worth_a_step_ = false;
   bool negligible_ = false;

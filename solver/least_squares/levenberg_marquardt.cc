@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "solver/core/plateau.h"
 #include "solver/core/scatter.h"
 #include "solver/least_squares/trust_region.h"
 
@@ -14,8 +16,8 @@ namespace {
 // have crossed a bump, and each false alarm costs an evaluation for every variable.
 constexpr double kLongestTellingStep = 3e-2;
 
-// Variables without a column are tried this far away, relative to their size. Much nearer, a
-// plateau would pass for no effect, and much further, the evaluation is likely to fail.
+// Variables without a column are moved by this share of their size before they are multiplied,
+// which takes them off 0 and off any symmetry between them.
 constexpr double kZeroColumnMove = 0.1;
 
 // The general method hands back once it has brought F down to this share, and so to new ground.
@@ -154,25 +156,40 @@ void LevenbergMarquardt::Proceed(const Segment* segment, bool moved) {
              .step_size = planner_.step_length()};
 }
 
-// No step moves a variable whose column is 0. It may be unused, or at a saddle, or the column
-// wrong.
-bool LevenbergMarquardt::AskZeroColumns() {
-  if (tried_zero_columns_) return false;
-  const Linearization& best = oracle_.best();
-  const Reals sizes = convergence_.Sizes(best.x);
-  query_ = context_.pool.Copy(best.x.span());
-  for (size_t i = 0; i < sizes.size(); ++i) {
-    if (best.column_norms[i] > 0) continue;
-    query_[i] =
-        MoveEntry(context_.domain, i, best.x[i], kZeroColumnMove * sizes[i] * Scatter(i), 1);
+std::vector<size_t> LevenbergMarquardt::ZeroColumns() const {
+  std::vector<size_t> variables;
+  for (size_t i = 0; i < context_.domain.dimension; ++i) {
+    if (oracle_.best().column_norms[i] == 0 && !context_.domain.IsFixed(i)) variables.push_back(i);
   }
-  tried_zero_columns_ = query_.span() != best.x.span();
-  if (tried_zero_columns_) phase_ = Phase::kZeroColumns;
-  return tried_zero_columns_;
+  return variables;
+}
+
+// No step moves a variable whose column is 0. It may be unused, at a saddle or on a plateau, or the
+// column wrong. So it is tried at far smaller and far larger values.
+bool LevenbergMarquardt::AskZeroColumns() {
+  const std::vector<size_t> variables = ZeroColumns();
+  if (variables.size() <= tried_zero_columns_) return false;
+  const Vector& x = oracle_.best().x;
+  const Reals sizes = convergence_.Sizes(x);
+  query_ = context_.pool.Copy(x.span());
+  for (size_t k = 0; k < variables.size(); ++k) {
+    const size_t i = variables[k];
+    const double near =
+        MoveEntry(context_.domain, i, x[i], kZeroColumnMove * sizes[i] * Scatter(i), 1);
+    const double far = context_.domain.Clamp(i, near * PlateauFactor(k, zero_column_tries_));
+    query_[i] = std::isfinite(far) && far != x[i] ? far : near;
+  }
+  phase_ = Phase::kZeroColumns;
+  return true;
 }
 
 void LevenbergMarquardt::TellZeroColumns(bool changed) {
-  changed ? RequestChecks(/*all=*/false) : convergence_.NoteUnusedVariables();
+  const size_t count = ZeroColumns().size();
+  if (changed || ++zero_column_tries_ >= PlateauTries(count)) {
+    tried_zero_columns_ = count;
+    zero_column_tries_ = 0;
+    changed ? RequestChecks(/*all=*/false) : convergence_.NoteUnusedVariables(oracle_.best());
+  }
   Proceed(nullptr, /*moved=*/false);
 }
 
@@ -205,6 +222,7 @@ void LevenbergMarquardt::Visit(Archive& archive) {
   archive("query", query_);
   archive("explores", explores_);
   archive("tried_zero_columns", tried_zero_columns_);
+  archive("zero_column_tries", zero_column_tries_);
   archive("handover_total", handover_total_);
   archive("steps", steps_);
   archive("report", report_);

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "solver/core/context.h"
 #include "solver/core/method.h"
@@ -54,6 +55,7 @@ class LevenbergMarquardt final : public Method {
   void FollowGeneral();
   void Proceed(const Segment* segment, bool moved);
   void RequestChecks(bool all);
+  std::vector<size_t> ZeroColumns() const;
   bool AskZeroColumns();
   void TellZeroColumns(bool changed);
   void AskProbe();
@@ -68,7 +70,8 @@ class LevenbergMarquardt final : public Method {
   Phase phase_ = Phase::kStep;
   Vector query_;
   bool explores_ = false;
-  bool tried_zero_columns_ = false;
+  size_t tried_zero_columns_ = 0;  // How many there were.
+  int zero_column_tries_ = 0;
   double handover_total_ = 0;
   int64_t steps_ = 0;
   const LocalModel* measured_model_ = nullptr;  // Only during Start.

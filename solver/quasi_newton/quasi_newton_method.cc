@@ -96,7 +96,8 @@ void QuasiNewtonMethod::Start(const LocalModel* model) {
 void QuasiNewtonMethod::StartAfresh(double step_size) {
   const Point& best = context_.best;
   radius_ = step_size > 0 ? kInfinity : FirstRadius(context_);
-  if (step_size == 0) step_size = radius_ / best.scaled_optimality_norm;
+  const double slope = best.scaled_optimality_norm;
+  if (step_size == 0) step_size = slope > 0 ? radius_ / slope : radius_;
   report_.step_size = std::clamp(step_size, kSmallestStep, kLargestStep);
   inverse_hessian_.Reset(report_.step_size);
   Resume();

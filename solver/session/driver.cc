@@ -204,8 +204,11 @@ void Driver::TakeValue(int64_t number, const Reading& reading) {
   if (lowest_.number == evaluations_) lowest_.number = number;
   if (phase_ == Phase::kStart) context_.sizes.Observe(pending_.x, context_.pool);
   const bool uphill = latest_.total > context_.best.total() + context_.statistics.value_noise();
-  if (phase_ == Phase::kMethod && uphill && parts_.method->TellUphill(latest_.total))
+  const bool no_gain = latest_.total >= context_.best.total() - context_.statistics.value_noise();
+  if ((phase_ == Phase::kMethod && uphill && parts_.method->TellUphill(latest_.total)) ||
+      (phase_ == Phase::kProbe && no_gain && probing().TellValue(reading.value))) {
     return Proceed();
+  }
   parts_.oracle->BeginDifferences();
   AskDifference();
 }

@@ -23,13 +23,14 @@ Confirmation::Confirmation(Context& context, Method& method, Oracle& oracle,
       hessian_(context, settings.measure_hessian),
       krylov_(context, method),
       checker_(context),
-      line_(context) {}
+      line_(context),
+      plateau_(context) {}
 
 void Confirmation::Begin(const ConfirmationRequest& request) {
   request_ = request;
   verdict_ = Verdict::kNone;
   error_ = kInfinity;
-  dense_ = paused_method_ = flat_ = false;
+  dense_ = paused_method_ = searched_plateau_ = flat_ = false;
   context_.sizes.Observe(context_.best.x, context_.pool);
   request.goal == Goal::kStrictGradient ? CheckGradient() : TakeProximalStep();
   Continue();
@@ -37,7 +38,7 @@ void Confirmation::Begin(const ConfirmationRequest& request) {
 
 Probing* Confirmation::probing() {
   for (Probing* candidate :
-       std::initializer_list<Probing*>{&hessian_, &krylov_, &checker_, &line_}) {
+       std::initializer_list<Probing*>{&hessian_, &krylov_, &checker_, &line_, &plateau_}) {
     if (candidate->running()) return candidate;
   }
   return nullptr;
@@ -71,8 +72,8 @@ void Confirmation::Dispatch() {
       return dense_ ? JudgeHessian() : Conclude(Verdict::kNone);
     case Stage::kDescent:
       return dense_ && !line_.gained() ? JudgeLevelDirections() : Conclude(Verdict::kNone);
-    case Stage::kRetreat:
-      return Conclude(AfterRetreat());
+    case Stage::kPlateau:
+      return plateau_.gained() ? Conclude(Verdict::kNone) : JudgeHessian();
   }
 }
 
@@ -181,9 +182,11 @@ void Confirmation::Visit(Archive& archive) {
   archive("krylov", krylov_);
   archive("checker", checker_);
   archive("line", line_);
+  archive("plateau", plateau_);
   archive("request", request_);
   archive("stage", stage_);
   archive("paused_method", paused_method_);
+  archive("searched_plateau", searched_plateau_);
   archive("last_step", last_step_);
   archive("verdict", verdict_);
   archive("error", error_);

@@ -19,6 +19,7 @@
 #include "solver/termination/krylov_measurement.h"
 #include "solver/termination/line_search.h"
 #include "solver/termination/newton_step.h"
+#include "solver/termination/plateau_search.h"
 
 namespace graalopt::internal {
 
@@ -61,7 +62,7 @@ class Confirmation {
   // What asks for the next point, or null. After each answer to it, call Continue.
   Probing* probing();
   const Probing* probing() const { return const_cast<Confirmation*>(this)->probing(); }
-  bool is_stepping() const { return line_.running() && stage_ != Stage::kRetreat; }
+  bool is_stepping() const { return line_.running(); }
 
   // It waits for new differences at the best point. Call Continue once they are taken.
   bool wants_differences() const { return stage_ == Stage::kRealign; }
@@ -94,7 +95,7 @@ class Confirmation {
     kRealign,
     kNewtonStep,
     kDescent,
-    kRetreat,
+    kPlateau,
   };
 
   // How a Newton step compares with the tolerance.
@@ -123,8 +124,7 @@ class Confirmation {
   void JudgeHessian();
   void JudgeKrylov();
   void JudgeLevelDirections();
-  Verdict AfterRetreat() const;
-  bool MayBePlateau() const;
+  bool TrustsLevelGround() const;
   void Conclude(Verdict verdict);
 
   Context& context_;
@@ -135,11 +135,13 @@ class Confirmation {
   KrylovMeasurement krylov_;
   GradientChecker checker_;
   LineSearch line_;
+  PlateauSearch plateau_;
 
   ConfirmationRequest request_;
   Stage stage_ = Stage::kIdle;
   bool dense_ = false;
   bool paused_method_ = false;
+  bool searched_plateau_ = false;
   // The last Newton step, relative to the variables: infinite before, 0 if it gained nothing.
   double last_step_ = 0;
 

@@ -80,6 +80,10 @@ void Confirmation::JudgeHessian() {
   undetermined_.clear();
   if (model() == nullptr || HasLeftModel()) return Conclude(Verdict::kNone);
   const MeasuredHessian& found = hessian_.found();
+  if (!std::exchange(searched_plateau_, true)) {
+    stage_ = Stage::kPlateau;
+    return plateau_.Begin(found.without_effect, TrustsLevelGround());
+  }
   if (!found.negative.empty() && !found.drifting) {
     return Descend(Spread(found.negative, context_.pool.Filled(0)));
   }
@@ -115,7 +119,7 @@ void Confirmation::JudgeKrylov() {
   const bool tolerable = error_ <= request_.noisy_tolerance;
   switch (krylov_.finding()) {
     case Finding::kFlat:
-      return Conclude(MayBePlateau() ? Verdict::kPlateau : Verdict::kMinimum);
+      return Conclude(TrustsLevelGround() ? Verdict::kMinimum : Verdict::kPlateau);
     case Finding::kFar:
       AddTo(direction.mutable_span(), 1, context_.best.x.span());
       return Search(Stage::kNewtonStep, LineSearch::Kind::kBacktrack, std::move(direction));
@@ -134,36 +138,21 @@ void Confirmation::JudgeKrylov() {
 // No way down was found along the directions that have no curvature.
 void Confirmation::JudgeLevelDirections() {
   const MeasuredHessian& found = hessian_.found();
-  if (!found.level) return Conclude(Verdict::kNone);
+  if (!found.level) {
+    return Conclude(plateau_.found_plateau() && request_.stalled ? Verdict::kPlateau
+                                                                 : Verdict::kNone);
+  }
   undetermined_ = FindUndetermined(context_, found.model);
   flat_ = found.model.curved == 0;
-
-  // A variable that has moved, and now has no effect at all, may have run onto a plateau.
-  Vector target = context_.pool.Copy(context_.best.x.span());
-  for (const size_t i : found.without_effect) {
-    if (!context_.start.empty()) target[i] = context_.start[i];
-  }
-  if (target.span() != context_.best.x.span()) {
-    return Search(Stage::kRetreat, LineSearch::Kind::kRetreat, std::move(target));
-  }
-  Conclude(flat_ && MayBePlateau() ? Verdict::kPlateau : Verdict::kMinimum);
+  const bool plateau = plateau_.found_plateau() || (flat_ && !TrustsLevelGround());
+  Conclude(plateau ? Verdict::kPlateau : Verdict::kMinimum);
 }
 
 // Level ground is the minimum of a convex F. But differences cannot tell it from a slope that is
 // rounded away, except at a value of 0.
-bool Confirmation::MayBePlateau() const {
-  return context_.statistics.not_convex() ||
-         (oracle_.takes_differences() && context_.best.value != 0);
-}
-
-// The far tail of an exponential, where the slope fades without ending, is no level ground.
-Verdict Confirmation::AfterRetreat() const {
-  if (line_.gained()) return Verdict::kNone;
-  const double start = context_.statistics.start_total();
-  const double fall = start - context_.best.total();
-  const bool fades =
-      fall <= RoundingNoise(std::abs(start)) || line_.least_slope() < kEpsilon * kEpsilon * fall;
-  return fades || MayBePlateau() ? Verdict::kPlateau : Verdict::kMinimum;
+bool Confirmation::TrustsLevelGround() const {
+  return !context_.statistics.not_convex() &&
+         (!oracle_.takes_differences() || context_.best.value == 0);
 }
 
 }  // namespace graalopt::internal

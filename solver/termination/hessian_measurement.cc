@@ -335,11 +335,19 @@ void HessianMeasurement::Conclude() {
     model.curved = 0;
     return Finish();
   }
+  for (size_t k = 0; k < unknown_.columns(); ++k) {
+    model.axes.AppendColumn(unknown_.column(k));
+    found_.slope_noise.push_back(unknown_noise_[k]);
+  }
+  // A first probe may be lost in rounding. The inverse then bounds the curvature from below.
+  const Matrix rows = Transpose(model.axes);
   Reals stiffness;
   for (size_t row = 0; row < sizes_.size(); ++row) {
     found_.center.push_back(center_.x[model.variables[row]]);
     const double size = context_.sizes.Of(model.variables[row], sizes_[row]);
-    stiffness.push_back(std::abs(diagonal_[row]) * size * size);
+    const bool lost = diagonal_[row] == 0 && model.curved > 0;
+    const double least = lost ? 1 / Dot(rows.column(row), rows.column(row)) : 0;
+    stiffness.push_back(std::max(std::abs(diagonal_[row]), least) * size * size);
   }
   double stiffest = *std::max_element(stiffness.begin(), stiffness.end());
   for (size_t row = 0; row < sizes_.size(); ++row) {
@@ -354,10 +362,6 @@ void HessianMeasurement::Conclude() {
   }
   found_.level = found_.negative.empty() && !hinted_ &&
                  hidden_slope_ <= kNegligibleCurvature * kNegligibleCurvature * stiffest;
-  for (size_t k = 0; k < unknown_.columns(); ++k) {
-    model.axes.AppendColumn(unknown_.column(k));
-    found_.slope_noise.push_back(unknown_noise_[k]);
-  }
   batch_.Release();
   known_ = unknown_ = {};
   Finish();

@@ -22,8 +22,7 @@ void LineSearch::Begin(Kind kind, Vector target) {
   query_ = center_.x;
   misses_ = 0;
   gained_ = false;
-  least_slope_ = kInfinity;
-  Ask(kind == Kind::kRetreat ? 0.5 : 1);
+  Ask(1);
 }
 
 void LineSearch::Ask(double length) {
@@ -45,28 +44,16 @@ void LineSearch::Tell(const Outcome& outcome) {
   const double end_slope = pair.end_slope + pair.penalty_change;
   // Where the slope is 0 by the secant rule, as a multiple of this step.
   const double root = pair.s_dot_y() > 0 ? 1 - end_slope / pair.s_dot_y() : kInfinity;
-  if (kind_ == Kind::kRetreat) {
-    gained_ = outcome.improved;
-    if (pair.end_slope != 0)
-      least_slope_ = std::min(least_slope_, std::abs(pair.end_slope) / length_);
-    if (gained_ || ++misses_ == 2 * kMostProbeAttempts) return End();
-    const bool rose = pair.value_change > context_.statistics.value_noise();
-    return Ask(length_ + std::ldexp(rose ? -0.5 : 0.5, -misses_));
-  }
   if (!outcome.improved) return Shorten(std::clamp(root, 1 / (kStride * kStride), 0.5));
   gained_ = true;
   if (kind_ != Kind::kExplore || std::abs(length_) < 1 || end_slope >= 0 || root < 2) return End();
   Ask(length_ * std::min(root, kStride));
 }
 
-void LineSearch::Fail() {
-  if (kind_ == Kind::kRetreat) return End();
-  Shorten(1 / kStride);
-}
+void LineSearch::Fail() { Shorten(1 / kStride); }
 
 void LineSearch::Shorten(double share) {
-  const bool shortens = kind_ == Kind::kBacktrack || kind_ == Kind::kExplore;
-  if (gained_ || !shortens || ++misses_ == kMostProbeAttempts) return End();
+  if (gained_ || kind_ == Kind::kSingle || ++misses_ == kMostProbeAttempts) return End();
   if (kind_ == Kind::kExplore) share = length_ > 0 ? -1 : -share;
   Ask(share * length_);
 }
@@ -83,7 +70,6 @@ void LineSearch::Visit(Archive& archive) {
   archive("length", length_);
   archive("misses", misses_);
   archive("gained", gained_);
-  archive("least_slope", least_slope_);
 }
 
 }  // namespace graalopt::internal

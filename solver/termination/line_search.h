@@ -15,7 +15,6 @@ class LineSearch final : public Probing {
     kSingle,     // Only the target.
     kBacktrack,  // Shorter steps too, until one gains.
     kExplore,    // The same in both directions, and then longer ones while they gain.
-    kRetreat,    // Bisects the way to the target for the place where F ceases to be level.
   };
 
   explicit LineSearch(Context& context) : Probing(context) {}
@@ -28,8 +27,6 @@ class LineSearch final : public Probing {
 
   // Whether the latest search found a better point.
   bool gained() const { return gained_; }
-  // The least slope other than 0 that a retreat has met, over the whole way.
-  double least_slope() const { return least_slope_; }
 
   void Visit(Archive& archive);
 
@@ -43,7 +40,6 @@ class LineSearch final : public Probing {
   double length_ = 1;  // As a multiple of the way to the target.
   int misses_ = 0;
   bool gained_ = false;
-  double least_slope_ = kInfinity;
 };
 
 }  // namespace graalopt::internal

@@ -37,18 +37,26 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
   Matrix steps = batch.steps;
   Matrix products = TransposedProduct(steps, batch.changes);
   Reals coupling(count);
-  double drift = 0;
+  Reals drift(count);
   if (known.columns() > 0) {
     // The Schur complement: what is left once the known directions have followed each step.
-    const Matrix along = TransposedProduct(known, batch.changes);
+    Matrix along = TransposedProduct(known, batch.changes);
+    const double wall = Norm(TransposedProduct(known, batch.misfit));
+    const double height = Norm(TransposedProduct(known, batch.slopes));
+    for (size_t k = 0; k < count; ++k) {
+      // A step that leaves its own slope exactly as it was climbs no wall. All else is noise.
+      if (products(k, k) == 0) {
+        Rescale(0, along.column(k));
+      } else {
+        coupling[k] = wall * wall;
+        drift[k] = wall * height;
+      }
+    }
     const Matrix explained = TransposedProduct(along, along);
     const Matrix followed = Product(known, along);
-    const double wall = Norm(TransposedProduct(known, batch.misfit));
-    drift = wall * Norm(TransposedProduct(known, batch.slopes));
     for (size_t k = 0; k < count; ++k) {
       AddTo(products.column(k), -1, explained.column(k));
       AddTo(steps.column(k), -1, followed.column(k));
-      coupling[k] = wall * wall;
     }
   }
 
@@ -77,12 +85,12 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
     for (size_t k = 0; k < count; ++k) weights[k] = scale[k] * eigen.vectors(k, j);
     const double length = Norm(weights);
     Rescale(1 / length, absl::MakeSpan(weights));
-    PrincipalAxis axis = {
-        Product(steps, weights), eigen.values[j] / length / length, 0, 0, drift, 0,
-        eigen.values[j]};
+    PrincipalAxis axis = {Product(steps, weights), eigen.values[j] / length / length, 0, 0, 0, 0,
+                          eigen.values[j]};
     for (size_t k = 0; k < count; ++k) {
       axis.noise += weights[k] * weights[k] * row_noise[k];
       axis.coupling += weights[k] * weights[k] * coupling[k];
+      axis.drift += weights[k] * weights[k] * drift[k];
       axis.slope_noise += std::abs(weights[k]) * row_noise[k];
     }
     // The misfit holds the noise of all the probes, and of the center.

@@ -30,6 +30,10 @@ class Probing {
   virtual void Tell(const Outcome& outcome) = 0;
   virtual void Fail() = 0;
 
+  // Offered only where derivatives cost further evaluations, for a value that is no gain. Returns
+  // whether it has moved on without them. If not, Tell follows.
+  virtual bool TellValue(double /*value*/) { return false; }
+
  protected:
   explicit Probing(Context& context) : context_(context) {}
 

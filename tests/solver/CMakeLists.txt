@@ -6,7 +6,8 @@ graalopt_test(solver_test
   LIBRARIES solver_objectives absl::cleanup)
 
 graalopt_test(confirmation_test
-  SOURCES confirmation_test.cc differences_test.cc guarantee_test.cc measurement_test.cc
+  SOURCES confirmation_test.cc differences_test.cc guarantee_test.cc many_variables_test.cc
+          measurement_test.cc
   LIBRARIES solver_objectives)
 
 graalopt_test(sweep_test SOURCES imprecise_sweep_test.cc sweep_test.cc LIBRARIES solver_objectives)

@@ -13,12 +13,7 @@ namespace {
 using ::testing::Contains;
 using ::testing::ElementsAre;
 using ::testing::HasSubstr;
-using ::testing::Not;
 using ::testing::Property;
-
-auto WarnsOfUndetermined() {
-  return Contains(Property(&v1::Warning::kind, v1::Warning::KIND_UNDETERMINED));
-}
 
 class ConfirmationTest : public ::testing::TestWithParam<v1::Method> {
  protected:
@@ -160,7 +155,7 @@ TEST_P(ConfirmationTest, ConfirmsSingularMinimaWithoutCallingThemUndetermined) {
                                    Solve(Reals{0, 0}, quartic)}) {
     ExpectFinds(result, Reals(4));
     ExpectWithin(result, 150);
-    EXPECT_THAT(result.warnings(), Not(WarnsOfUndetermined()));
+    EXPECT_FALSE(Warns(result, v1::Warning::KIND_UNDETERMINED));
   }
 }
 
@@ -238,7 +233,7 @@ TEST_P(ConfirmationTest, FindsLevelDirectionsAmongManyVariables) {
     return answer;
   });
   EXPECT_TRUE(result.success()) << result.message();
-  EXPECT_THAT(result.warnings(), WarnsOfUndetermined());
+  EXPECT_TRUE(Warns(result, v1::Warning::KIND_UNDETERMINED));
 }
 
 TEST_P(ConfirmationTest, LevelGroundOfAConvexObjectiveIsAMinimumAtAnyHeight) {
@@ -342,7 +337,7 @@ TEST_P(ConfirmationTest, ConfirmsAnObjectiveInSinglePrecision) {
       return answer;
     });
     ExpectFinds(result, minimizer);
-    EXPECT_THAT(result.warnings(), Not(WarnsOfUndetermined()));
+    EXPECT_FALSE(Warns(result, v1::Warning::KIND_UNDETERMINED));
   }
 }
 

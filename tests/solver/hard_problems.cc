@@ -137,6 +137,18 @@ double HardProblem::Error(View x, double least_size) const {
   return least;
 }
 
+v1::Result SolveAndExpectNoFalseSuccess(const HardProblem& f, const v1::Options& options,
+                                        int64_t budget) {
+  const auto solver = MakeSolver(f.problem, options, Budget(budget));
+  while (!solver->finished()) Step(*solver, std::cref(f));
+  const v1::Result result = solver->result();
+  const double error = f.Error(result.point());
+  EXPECT_TRUE(!result.success() || error <= 1e-4)
+      << f.description << ": the error is " << error << ". " << result.message()
+      << (result.undetermined_variables().empty() ? "" : " Some variables are undetermined.");
+  return result;
+}
+
 std::pair<uint64_t, uint64_t> SweepSeeds(uint64_t count) {
   return {FromEnvironment("SWEEP_FIRST", 0), FromEnvironment("SWEEP_PROBLEMS", count)};
 }

@@ -54,6 +54,10 @@ class HardProblem {
   double offset_ = 0;
 };
 
+// Fails the test if the run succeeds with fewer than four digits in some variable.
+v1::Result SolveAndExpectNoFalseSuccess(const HardProblem& f, const v1::Options& options,
+                                        int64_t budget);
+
 // The first seed of a sweep, and how many: 0 and `count`, unless the environment's SWEEP_FIRST and
 // SWEEP_PROBLEMS say otherwise.
 std::pair<uint64_t, uint64_t> SweepSeeds(uint64_t count);

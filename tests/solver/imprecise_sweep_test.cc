@@ -96,7 +96,7 @@ TEST_P(ImpreciseSweepTest, EverySuccessHasFourDigitsOrAWarning) {
             << evaluations << " evaluations; " << called_not_convex << " called not convex\n";
   EXPECT_GE(successes / problems, family.least_success_rate);
   EXPECT_LE(evaluations, family.most_evaluations);
-  EXPECT_LE(called_not_convex / problems, family.method == v1::METHOD_AUTO ? 0.05 : 0.1);
+  EXPECT_LE(called_not_convex / problems, family.method == v1::METHOD_AUTO ? 0.025 : 0.1);
 }
 
 constexpr v1::Method kAuto = v1::METHOD_AUTO;

@@ -172,13 +172,7 @@ std::pair<std::vector<Reals>, std::string> Transcript(const Fit& fit, bool resto
   std::vector<Reals> queries;
   while (!solver->finished()) {
     queries.push_back(fit.Step(*solver));
-    if (!restores) continue;
-    const SolverSnapshot snapshot = solver->Save();
-    const auto read = [&](size_t index, absl::Span<double> entries) {
-      std::copy_n(snapshot.vectors.at(index).data(), entries.size(), entries.data());
-      return absl::OkStatus();
-    };
-    solver = Solver::Restore(fit.problem, fit.options, snapshot.scalars, read).value();
+    if (restores) solver = Restore(fit.problem, fit.options, solver->Save()).value();
   }
   return {queries, solver->result().SerializeAsString()};
 }

@@ -203,7 +203,7 @@ TEST_P(LeastSquaresTest, ClaimsNoSuccessWhereTheModelHasSaturated) {
     return residuals;
   };
   for (const v1::Method method : {v1::METHOD_AUTO, v1::METHOD_QUASI_NEWTON}) {
-    for (const double rate : {1, 3, 10}) {
+    for (const double rate : {1, 3, 10, 30, 100, 1000}) {
       Fit fit(saturation, {1, rate}, GetParam());
       fit.options = Using(method);
       const v1::Result result = fit.Run();

@@ -1,6 +1,7 @@
-// What the measurement of curvature costs, and what it makes of level valleys, small variables,
-// noise and many variables.
+// What the measurement of curvature costs, and what it makes of level valleys, small variables
+// and noise.
 
+#include <algorithm>
 #include <cmath>
 #include <complex>
 
@@ -12,20 +13,6 @@ namespace graalopt::testing {
 namespace {
 
 using ::testing::HasSubstr;
-
-v1::Result Solve(const v1::Problem& problem, const Objective& objective,
-                 const v1::Options& options = {}) {
-  const auto solver = MakeSolver(problem, options);
-  Finish(*solver, objective);
-  return solver->result();
-}
-
-void ExpectNoFalseSuccess(const HardProblem& f, const v1::Options& options = {}) {
-  const auto solver = MakeSolver(f.problem, options, Budget(1500));
-  Finish(*solver, std::cref(f));
-  const v1::Result result = solver->result();
-  EXPECT_TRUE(!result.success() || f.Error(result.point()) <= 1e-4) << f.description;
-}
 
 // A fit in random units, in which some parameters act only together.
 struct RedundantFit {
@@ -71,7 +58,7 @@ TEST(MeasurementTest, NamesRedundantParametersFromGradientsOrFromValues) {
     for (uint64_t seed = 0; seed < 200; ++seed) {
       RedundantFit fit(seed);
       fit.problem.set_answer_kind(kind);
-      const v1::Result result = Solve(fit.problem, Differentiated(fit));
+      const v1::Result result = Minimize(fit.problem, Differentiated(fit));
       named += result.success() && Warns(result, v1::Warning::KIND_UNDETERMINED) ? 1 : 0;
       log_evaluations += std::log(result.progress().evaluation_count());
     }
@@ -80,7 +67,7 @@ TEST(MeasurementTest, NamesRedundantParametersFromGradientsOrFromValues) {
   }
 }
 
-TEST(MeasurementTest, TakesOneProbeAVariableWhereANewtonStepCanCheckThem) {
+TEST(MeasurementTest, TakesOneProbeAVariableWhereTheProbesAgreeWithEachOther) {
   int frugal = 0;
   for (uint64_t seed = 0; seed < 50; ++seed) {
     const RandomProblem f(seed, {});
@@ -101,7 +88,7 @@ TEST(MeasurementTest, NoiseSeldomPassesForCurvatureByChance) {
     int false_successes = 0;
     for (uint64_t seed = 0; seed < 6000; ++seed) {
       Random random(seed);
-      const v1::Result result = Solve(StartingAt(start), [&](View x) {
+      const v1::Result result = Minimize(StartingAt(start), [&](View x) {
         Answer answer = {1e-3 * random.Uniform(-1, 1), {}};
         for (const double entry : x) {
           answer.value += (entry - 1) * (entry - 1);
@@ -121,9 +108,9 @@ TEST(MeasurementTest, AVariableFarBelowItsStartGetsItsOwnDigits) {
       v1::Problem problem = StartingAt(start);
       problem.add_lower_bounds(1e-30);
       const v1::Result result =
-          Solve(problem, Differentiated([=](const Complexes& x) {
-                  return x[0] / least - std::log(x[0]) + (x.size() > 1 ? Square(x[1] - 2.0) : 0);
-                }));
+          Minimize(problem, Differentiated([=](const Complexes& x) {
+                     return x[0] / least - std::log(x[0]) + (x.size() > 1 ? Square(x[1] - 2.0) : 0);
+                   }));
       ASSERT_TRUE(result.success()) << least << ": " << result.message();
       EXPECT_NEAR(result.point(0), least, 2e-6 * least);
     }
@@ -132,9 +119,9 @@ TEST(MeasurementTest, AVariableFarBelowItsStartGetsItsOwnDigits) {
 
 // Each step takes about a quarter off x, so it takes 50 to reach 1e-6 and twice as many for 1e-12.
 TEST(MeasurementTest, AVariableThatHeadsForZeroIsNotFollowedThere) {
-  const v1::Result result = Solve(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
-                                    return Square(Square(x[0]) + 2.0 * Square(x[1]));
-                                  }));
+  const v1::Result result = Minimize(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
+                                       return Square(Square(x[0]) + 2.0 * Square(x[1]));
+                                     }));
   EXPECT_TRUE(result.success()) << result.message();
   EXPECT_LT(SquaredDistance(result.point(), {0, 0}), 1e-10);
   EXPECT_GT(SquaredDistance(result.point(), {0, 0}), 1e-16);
@@ -144,7 +131,7 @@ TEST(MeasurementTest, AVariableThatHeadsForZeroIsNotFollowedThere) {
 // far from its edge.
 TEST(MeasurementTest, AWeakMultiplierIsNotBelieved) {
   for (const uint64_t seed : {11106, 15201, 18335, 18648}) {
-    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 2 + seed % 9}));
+    SolveAndExpectNoFalseSuccess(HardProblem(seed, {.variables = 2 + seed % 9}), {}, 1500);
   }
 }
 
@@ -158,8 +145,8 @@ TEST(MeasurementTest, AZeroGradientAtTheStartIsCheckedEvenUnderAGradientToleranc
 
 TEST(MeasurementTest, ALevelValleyThroughZeroIsLevelThereToo) {
   const v1::Result result =
-      Solve(StartingAt({0, 0}),
-            Differentiated([](const Complexes& x) { return Square(x[0] - 0.3 * x[1]); }));
+      Minimize(StartingAt({0, 0}),
+               Differentiated([](const Complexes& x) { return Square(x[0] - 0.3 * x[1]); }));
   EXPECT_TRUE(result.success()) << result.message();
   EXPECT_THAT(result.undetermined_variables(), ::testing::ElementsAre(0, 1));
 }
@@ -167,7 +154,7 @@ TEST(MeasurementTest, ALevelValleyThroughZeroIsLevelThereToo) {
 // F rises on one side of the start, and is level on the other.
 TEST(MeasurementTest, TheFootOfAHingeIsOneMinimizerOfMany) {
   for (const double side : {-1, 1}) {
-    const v1::Result result = Solve(StartingAt({5, 1}), [=](View x) {
+    const v1::Result result = Minimize(StartingAt({5, 1}), [=](View x) {
       const double excess = std::max(0.0, side * (x[0] - 5));
       return Answer{std::pow(excess, 4) + x[1] * x[1], {4 * side * std::pow(excess, 3), 2 * x[1]}};
     });
@@ -178,10 +165,10 @@ TEST(MeasurementTest, TheFootOfAHingeIsOneMinimizerOfMany) {
 
 TEST(MeasurementTest, AnOddPowerIsLeftOnWhicheverSideFalls) {
   for (const double side : {-1, 1}) {
-    const v1::Result result = Solve(StartingAt({2}), Differentiated([=](const Complexes& x) {
-                                      const Complex t = side * (x[0] - 2.0);
-                                      return t * Square(t) * (1.0 + t);
-                                    }));
+    const v1::Result result = Minimize(StartingAt({2}), Differentiated([=](const Complexes& x) {
+                                         const Complex t = side * (x[0] - 2.0);
+                                         return t * Square(t) * (1.0 + t);
+                                       }));
     EXPECT_NEAR(result.point(0), 2 - 0.75 * side, 1e-5) << result.message();
   }
 }
@@ -190,9 +177,9 @@ TEST(MeasurementTest, AnOddPowerIsLeftOnWhicheverSideFalls) {
 TEST(MeasurementTest, ASlightSlopeAlongALevelDirectionIsFollowed) {
   v1::Problem problem = StartingAt({3, 1});
   problem.add_lower_bounds(-10);
-  const v1::Result result = Solve(problem, Differentiated([](const Complexes& x) {
-                                    return Square(x[0] - x[1]) + 1e-14 * (x[0] + x[1]);
-                                  }));
+  const v1::Result result = Minimize(problem, Differentiated([](const Complexes& x) {
+                                       return Square(x[0] - x[1]) + 1e-14 * (x[0] + x[1]);
+                                     }));
   EXPECT_EQ(result.point(0), -10) << result.message();
 }
 
@@ -200,9 +187,9 @@ TEST(MeasurementTest, ProbesFitIntoABoxThatIsNarrowerThanTheyAre) {
   v1::Problem problem = StartingAt({1, 2});
   for (const double bound : {1 - 1e-9, 0.0}) problem.add_lower_bounds(bound);
   for (const double bound : {1 + 1e-9, 4.0}) problem.add_upper_bounds(bound);
-  const v1::Result result = Solve(problem, Differentiated([](const Complexes& x) {
-                                    return Square(x[0] - 1.0) + Square(x[0] + x[1] - 3.0);
-                                  }));
+  const v1::Result result = Minimize(problem, Differentiated([](const Complexes& x) {
+                                       return Square(x[0] - 1.0) + Square(x[0] + x[1] - 3.0);
+                                     }));
   ASSERT_EQ(result.inverse_hessian_size(), 4) << result.message();
   EXPECT_NEAR(result.inverse_hessian(0), 0.5, 1e-4);
   EXPECT_LE(result.progress().evaluation_count(), 8);
@@ -215,7 +202,7 @@ TEST(MeasurementTest, LevelGroundOfAnObjectiveThatIsNotConvexIsAPlateau) {
     return x[0] < 2 ? Answer{std::pow(x[0] - 1, 2), {2 * (x[0] - 1)}}
                     : Answer{1 + 4 * std::log(x[0] / 2), {4 / x[0]}};
   };
-  const v1::Result result = Solve(StartingAt({1000}), f, Using(v1::METHOD_GRAAL));
+  const v1::Result result = Minimize(StartingAt({1000}), f, Using(v1::METHOD_GRAAL));
   EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_PLATEAU) << result.message();
 }
 
@@ -227,25 +214,25 @@ TEST(MeasurementTest, ARequestedHessianHasThreeDigitsInSinglePrecision) {
       const double offset = static_cast<float>(x[0]) - center;
       return Answer{static_cast<float>(std::cosh(offset)), {static_cast<float>(std::sinh(offset))}};
     };
-    const v1::Result result = Solve(StartingAt({3}), f, options);
+    const v1::Result result = Minimize(StartingAt({3}), f, options);
     ASSERT_EQ(result.inverse_hessian_size(), 1) << result.message();
     EXPECT_NEAR(result.inverse_hessian(0), 1, 2e-3);
   }
 }
 
 TEST(MeasurementTest, AValueThatNeverChangesContradictsAnyGradient) {
-  const v1::Result result = Solve(StartingAt({3}), [](View /*x*/) { return Answer{1, {2}}; });
+  const v1::Result result = Minimize(StartingAt({3}), [](View /*x*/) { return Answer{1, {2}}; });
   EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_GRADIENT_MISMATCH) << result.message();
 }
 
 TEST(MeasurementTest, FailuresAreBlamedOnTheDomainOnlyWhereThereIsNoNoise) {
-  const v1::Result edge = Solve(StartingAt({3}), [](View x) {
+  const v1::Result edge = Minimize(StartingAt({3}), [](View x) {
     return x[0] < 1 ? Answer{NAN, {}} : Answer{x[0], {1}};
   });
   EXPECT_EQ(edge.reason(), v1::TERMINATION_REASON_CANNOT_EVALUATE) << edge.message();
   for (uint64_t seed = 0; seed < 40; ++seed) {
     Random random(seed);
-    const v1::Result noisy = Solve(StartingAt({3}), [&](View x) {
+    const v1::Result noisy = Minimize(StartingAt({3}), [&](View x) {
       if (x[0] != 3 && random.Below(5) == 0) return Answer{NAN, {}};
       return Answer{std::abs(x[0] - 1) + 1e-2 * random.Uniform(-1, 1),
                     {std::copysign(1, x[0] - 1) + random.Uniform(-1, 1)}};
@@ -254,18 +241,42 @@ TEST(MeasurementTest, FailuresAreBlamedOnTheDomainOnlyWhereThereIsNoNoise) {
   }
 }
 
+// Whatever stands for "not here", the run is the same as with NaN.
+TEST(MeasurementTest, ASentinelValueIsAFailure) {
+  const auto queries = [](const Answer& outside) {
+    return Finish(*MakeSolver(StartingAt({9}), {}), [&](View x) {
+      return x[0] < 1 ? outside : Answer{x[0] - 2 * std::log(x[0]), {1 - 2 / x[0]}};
+    });
+  };
+  const std::vector<Reals> expected = queries({NAN, {}});
+  ASSERT_LT(std::min_element(expected.begin(), expected.end())->front(), 1);
+  EXPECT_EQ(queries({50, {0}}), expected);
+  EXPECT_EQ(queries({1e25, {1}}), expected);
+}
+
+// The bias holds the first variable on its bound, and no step after the first moves it.
+TEST(MeasurementTest, AWrongSlopeThatHoldsAVariableOnABoundIsNoticed) {
+  v1::Problem problem = StartingAt({1.5, 9});
+  problem.add_lower_bounds(1);
+  const v1::Result result = Minimize(problem, [](View x) {
+    return Answer{std::pow(x[0] - 2, 2) + std::pow(x[1] - 3, 2),
+                  {2 * (x[0] - 2) + 3, 2 * (x[1] - 3)}};
+  });
+  EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_GRADIENT_MISMATCH) << result.message();
+}
+
 // x grows by 1e40, which only its start's scale makes enormous.
 TEST(MeasurementTest, GrowthFromATinyStartIsNoRunningOff) {
-  const v1::Result result = Solve(StartingAt({1e-40, 3}), Differentiated([](const Complexes& x) {
-                                    return Square(x[0] - 1.0) + 1e-3 * Square(x[1] - 2.0);
-                                  }));
+  const v1::Result result = Minimize(StartingAt({1e-40, 3}), Differentiated([](const Complexes& x) {
+                                       return Square(x[0] - 1.0) + 1e-3 * Square(x[1] - 2.0);
+                                     }));
   EXPECT_TRUE(result.success()) << result.message();
 }
 
 TEST(MeasurementTest, ARunThatStallsFarOutSaysThatXRunsOff) {
-  const v1::Result result = Solve(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
-                                    return Square(x[0] / x[1] - 2.0) + 1.0 / x[1];
-                                  }));
+  const v1::Result result = Minimize(StartingAt({1, 2}), Differentiated([](const Complexes& x) {
+                                       return Square(x[0] / x[1] - 2.0) + 1.0 / x[1];
+                                     }));
   EXPECT_THAT(result.message(), HasSubstr("x runs off"));
 }
 
@@ -287,110 +298,10 @@ TEST(MeasurementTest, TermsThatCancelDoNotMakeASlopeNegligible) {
     Random random(seed);
     Reals start = {50, 150, -100, 1, 2};
     for (double& entry : start) entry *= random.Uniform(0.9, 1.1);
-    const v1::Result result = Solve(StartingAt(start), fit);
+    const v1::Result result = Minimize(StartingAt(start), fit);
     false_successes += result.success() && result.value() > 1e-9 ? 1 : 0;
   }
   EXPECT_LE(false_successes, 1);
-}
-
-constexpr size_t kMany = 400;
-
-// The sum of (d_i - d_i+1)^2 / 4 + d_i^2 for d = x - minimizer.
-Objective CoupledBowl(const Reals& minimizer) {
-  return [=](View x) {
-    Answer answer = {0, Reals(x.size())};
-    for (size_t i = 0; i < x.size(); ++i) {
-      const size_t next = (i + 1) % x.size();
-      const double offset = x[i] - minimizer[i];
-      const double gap = offset - (x[next] - minimizer[next]);
-      answer.value += offset * offset + gap * gap / 4;
-      answer.gradient[i] += 2 * offset + gap / 2;
-      answer.gradient[next] -= gap / 2;
-    }
-    return answer;
-  };
-}
-
-// Half of the variables end on a bound without a multiplier, and one in a box far below a probe.
-TEST(ManyVariablesTest, ProbesTurnAtBoundsAndFitIntoNarrowBoxes) {
-  Reals minimizer;
-  v1::Problem problem;
-  for (size_t i = 0; i < kMany; ++i) {
-    minimizer.push_back(i % 2 == 0 ? 1 + static_cast<double>(i) / kMany : 1);
-    problem.add_initial_point(i == 1 ? 1 : 3);
-    problem.add_lower_bounds(i == 1 ? 1 - 1e-9 : i == 0 ? 0 : 1);
-    problem.add_upper_bounds(i == 1 ? 1 + 1e-9 : 4);
-  }
-  const v1::Result result = Solve(problem, CoupledBowl(minimizer));
-  ASSERT_TRUE(result.success()) << result.message();
-  EXPECT_LT(SquaredDistance(result.point(), minimizer), 1e-10);
-  EXPECT_LE(result.progress().evaluation_count(), 90);
-  EXPECT_EQ(result.warnings_size(), 0);
-}
-
-TEST(ManyVariablesTest, ALevelDirectionAmongAHundredIsMeasuredWithTheWholeHessian) {
-  const v1::Result result = Solve(StartingAt(Reals(100, 3)), [](View x) {
-    Answer answer = {0, Reals(x.size())};
-    for (size_t i = 1; i < x.size(); ++i) {
-      answer.gradient[i] = x[i] - 1;
-      answer.value += answer.gradient[i] * answer.gradient[i] / 2;
-    }
-    return answer;
-  });
-  EXPECT_TRUE(result.success()) << result.message();
-  EXPECT_THAT(result.undetermined_variables(), ::testing::ElementsAre(0));
-  EXPECT_LE(result.progress().evaluation_count(), 130);
-}
-
-// The paper's averages come ever nearer to a zero without reaching it.
-TEST(ManyVariablesTest, ThePapersMethodEndsOnExactZeros) {
-  v1::Problem problem = StartingAt(Reals(kMany, 3));
-  problem.add_l1_weights(1);
-  const auto center = [](size_t i) { return i % 2 == 0 ? 2 : 0.3; };
-  const auto f = [&](View x) {
-    Answer answer = {0, {}};
-    for (size_t i = 0; i < x.size(); ++i) {
-      answer.gradient.push_back(x[i] - center(i));
-      answer.value += answer.gradient[i] * answer.gradient[i] / 2;
-    }
-    return answer;
-  };
-  const v1::Result result = Solve(problem, f, Using(v1::METHOD_GRAAL_PAPER));
-  ASSERT_TRUE(result.success()) << result.message();
-  for (int i = 1; i < result.point_size(); i += 2) ASSERT_EQ(result.point(i), 0) << i;
-}
-
-// Conjugate gradients are cut short on the first two. On the last they take a flat direction for
-// level, which the method goes on to show that it is not.
-TEST(ManyVariablesTest, IllConditioningDrawsNoFalseSuccess) {
-  for (const uint64_t seed : {6, 111, 87}) {
-    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 260, .condition_decades = 9}));
-  }
-}
-
-// x is within 1e-6 long before the gradient is this small, and the last digits come slowly.
-TEST(ManyVariablesTest, SlowProgressTowardsAGradientToleranceIsNoStall) {
-  v1::StoppingRules rules = Budget(20'000);
-  rules.set_gradient_tolerance(1e-13);
-  const auto solver = MakeSolver(StartingAt(Reals(kMany)), Using(v1::METHOD_GRAAL_PAPER), rules);
-  Finish(*solver, [](View x) {
-    Answer answer = {0, {}};
-    for (size_t i = 0; i < x.size(); ++i) {
-      answer.gradient.push_back(std::pow(0.01, static_cast<double>(i) / kMany) * (x[i] - 1));
-      answer.value += answer.gradient[i] * (x[i] - 1) / 2;
-    }
-    return answer;
-  });
-  EXPECT_TRUE(solver->result().success()) << solver->result().message();
-}
-
-// From 0, a probe is decades too long for some of the variables, and too short for others.
-TEST(ManyVariablesTest, AStartAtZeroInUnknownUnitsDrawsNoFalseSuccess) {
-  v1::Options options;
-  options.set_quasi_newton_memory(10);
-  for (const uint64_t seed : {5006, 5026, 5061, 5081}) {
-    ExpectNoFalseSuccess(HardProblem(seed, {.variables = 260, .condition_decades = 3}), options);
-  }
 }
 
 }  // namespace

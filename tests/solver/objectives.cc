@@ -204,6 +204,23 @@ std::vector<Reals> Finish(Solver& solver, const Objective& objective) {
   return queries;
 }
 
+v1::Result Minimize(const v1::Problem& problem, const Objective& objective,
+                    const v1::Options& options) {
+  const auto solver = MakeSolver(problem, options);
+  while (!solver->finished()) Step(*solver, objective);
+  return solver->result();
+}
+
+absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
+                                                const v1::Options& options,
+                                                const SolverSnapshot& snapshot) {
+  return Solver::Restore(
+      problem, options, snapshot.scalars, [&](size_t index, absl::Span<double> entries) {
+        std::copy_n(snapshot.vectors.at(index).data(), entries.size(), entries.data());
+        return absl::OkStatus();
+      });
+}
+
 double Printed(double number) {
   return std::strtod(absl::StrFormat("%.6g", number).c_str(), nullptr);
 }

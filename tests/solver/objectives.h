@@ -118,6 +118,14 @@ Reals Step(Solver& solver, const Objective& objective);
 // Answers every query, and returns them.
 std::vector<Reals> Finish(Solver& solver, const Objective& objective);
 
+// The result of a whole run.
+v1::Result Minimize(const v1::Problem& problem, const Objective& objective,
+                    const v1::Options& options = {});
+
+absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
+                                                const v1::Options& options,
+                                                const SolverSnapshot& snapshot);
+
 // The number as it comes back from being printed to six digits.
 double Printed(double number);
 

@@ -53,6 +53,28 @@ TEST(QuasiNewtonTest, StepsGrowDownAnExponential) {
   EXPECT_LE(result.progress().evaluation_count(), 150);
 }
 
+// The start shows that the variables have units of their own, and the first is the one to move.
+TEST(QuasiNewtonTest, TheFirstStepPutsNoVariableOnThePoleAtZero) {
+  const auto solver = MakeSolver(StartingAt({3e-6, 50}), Using(v1::METHOD_QUASI_NEWTON));
+  Step(*solver, [](View x) {
+    return Answer{1e6 * x[0] - std::log(x[0]) + std::pow(x[1] / 60 - 1, 2),
+                  {1e6 - 1 / x[0], (x[1] / 60 - 1) / 30}};
+  });
+  EXPECT_GT(solver->query()[0], 1e-6);
+  EXPECT_LT(solver->query()[0], 3e-6);
+}
+
+// Along the floor of the valley single steps mostly see a convex f. Only points far apart do not.
+TEST(QuasiNewtonTest, ACurvedValleyIsOftenSeenNotToBeConvex) {
+  int warned = 0;
+  for (int k = 0; k < 40; ++k) {
+    const double x = -1 - k / 20.0;
+    warned +=
+        Warns(Solve(StartingAt({x, x * x}), Rosenbrock), v1::Warning::KIND_NOT_CONVEX) ? 1 : 0;
+  }
+  EXPECT_GE(warned, 18);
+}
+
 TEST(QuasiNewtonTest, SucceedsWhereTheHessianIsSingularAtTheMinimizer) {
   for (const double center : {0.0, 2.0}) {
     const v1::Result result = Solve(StartingAt({0.3, 3}), [=](View x) {

@@ -59,11 +59,7 @@ struct Scenario {
   std::vector<Reals> Queries() const { return Finish(*Start(), std::cref(*this)); }
 
   absl::StatusOr<std::unique_ptr<Solver>> Restore(const SolverSnapshot& snapshot) const {
-    return Solver::Restore(
-        smooth.problem, options, snapshot.scalars, [&](size_t index, absl::Span<double> entries) {
-          std::copy_n(snapshot.vectors.at(index).data(), entries.size(), entries.data());
-          return absl::OkStatus();
-        });
+    return testing::Restore(smooth.problem, options, snapshot);
   }
 
   uint64_t seed;

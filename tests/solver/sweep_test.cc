@@ -2,7 +2,6 @@
 // SWEEP_FIRST the first seed.
 
 #include <iostream>
-#include <utility>
 
 #include "gtest/gtest.h"
 #include "tests/solver/hard_problems.h"
@@ -10,18 +9,7 @@
 namespace graalopt::testing {
 namespace {
 
-// Returns the result and its error.
-std::pair<v1::Result, double> SolveAndExpectNoFalseSuccess(const HardProblem& f,
-                                                           v1::Method method) {
-  const auto solver = MakeSolver(f.problem, Using(method), Budget(3000));
-  while (!solver->finished()) Step(*solver, std::cref(f));
-  const v1::Result result = solver->result();
-  const double error = f.Error(result.point());
-  EXPECT_TRUE(!result.success() || error <= 1e-4)
-      << f.description << ": the error is " << error << ". " << result.message()
-      << (result.undetermined_variables().empty() ? "" : " Some variables are undetermined.");
-  return {result, error};
-}
+constexpr int64_t kBudget = 3000;
 
 class SweepTest : public ::testing::TestWithParam<v1::Method> {};
 
@@ -31,7 +19,8 @@ TEST_P(SweepTest, EverySuccessHasFourDigitsInEveryVariable) {
   int unconfirmed = 0;
   for (uint64_t seed = first; seed < first + count; ++seed) {
     const HardProblem f(seed);
-    const auto [result, error] = SolveAndExpectNoFalseSuccess(f, GetParam());
+    const v1::Result result = SolveAndExpectNoFalseSuccess(f, Using(GetParam()), kBudget);
+    const double error = f.Error(result.point());
     right += error <= 1e-4 ? 1 : 0;
     if (error <= 1e-4 && !result.success()) {
       ++unconfirmed;
@@ -50,7 +39,7 @@ TEST_P(SweepTest, EverySuccessHasFourDigitsInEveryVariable) {
 TEST_P(SweepTest, RareProblemsOfTheLongSweepDrawNoFalseSuccess) {
   for (const uint64_t seed :
        {296, 534, 1264, 1893, 1956, 4039, 5739, 7569, 8022, 8174, 8436, 8998, 9242, 9741}) {
-    SolveAndExpectNoFalseSuccess(HardProblem(seed), GetParam());
+    SolveAndExpectNoFalseSuccess(HardProblem(seed), Using(GetParam()), kBudget);
   }
 }
 
