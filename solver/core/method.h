@@ -77,7 +77,6 @@ struct Assessment {
   enum class Kind : uint8_t {
     kFar,
     kNear,          // It seems within the tolerance of a minimizer, which is worth measuring.
-    kExhausted,     // The method's steps have just stopped gaining, which is worth measuring too.
     kConfirmed,     // The method has measured the curvature itself, and the tolerance is met.
     kNoiseLimited,  // It has measured that noise stops its steps short of the tolerance.
   };

@@ -73,6 +73,7 @@ double ValueOracle::Noise() const {
 
 void ValueOracle::BeginDifferences() {
   retries_ = 0;
+  blind_steps_.assign(x_.size(), 0);
   // Axes and their steps suit only the ground on which they were measured.
   for (size_t row = 0; row < model_.variables.size(); ++row) {
     const size_t i = model_.variables[row];
@@ -231,8 +232,11 @@ bool ValueOracle::AdaptSteps() {
                         std::sqrt(kVisible * Noise() / curvature));
       wanted = std::max(std::min(wanted, std::max(step, kLongestStep * Size(i))),
                         kShortestStep * std::abs(x_[i]));
+      // Where f wakes up suddenly, the step would swing between showing nothing and far too much.
+      wanted = std::max(wanted, std::sqrt(blind_steps_[i]) * std::sqrt(step));
     } else if (std::abs(slopes_[i]) * step * kShortestStep < Noise() ||
                step < kShortestStep * Size(i)) {
+      blind_steps_[i] = step;
       // A variable that has not moved from 0 may have any scale.
       wanted =
           x_[i] == 0 && retries_ < kMostRetries && step < kLargestUnit
@@ -297,6 +301,7 @@ void ValueOracle::Visit(Archive& archive) {
   archive("axis_steps", axis_steps_);
   archive("along_axes", along_axes_);
   archive("steps", steps_);
+  archive("blind_steps", blind_steps_);
   archive("slopes", slopes_);
   archive("curvatures", curvatures_);
   archive("retries", retries_);

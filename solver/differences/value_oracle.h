@@ -63,7 +63,8 @@ class ValueOracle final : public Oracle {
   Reals axis_steps_;
   bool along_axes_ = false;
 
-  Reals steps_;  // Of central differences along each variable, kept from point to point.
+  Reals steps_;        // Of central differences along each variable, kept from point to point.
+  Reals blind_steps_;  // The last at this point that showed no curvature.
   Reals slopes_;
   Reals curvatures_;
   int retries_ = 0;

@@ -7,13 +7,6 @@
 #include "solver/graal/step_kernel.h"
 
 namespace graalopt::internal {
-namespace {
-
-// A divergence is half of <s, y> on a quadratic. Far below that, it comes from a kink or from
-// noise.
-constexpr double kLeastPlausibleShare = 0.1;
-
-}  // namespace
 
 bool IsShortGradientStep(const Context& context, const Domain& domain, double step_size,
                          double tolerance) {
@@ -34,8 +27,8 @@ double InverseCurvature(const SecantPair& pair, double divergence, double value_
   const double s_dot_y = pair.s_dot_y();
   const bool lost =
       divergence < kClearOfNoise * std::max(0.5 * RoundingNoise(pair.value_size), value_noise);
-  const bool implausible =
-      distrust_values && (divergence < kLeastPlausibleShare * s_dot_y || divergence > s_dot_y);
+  // No convex f has a divergence above <s, y>.
+  const bool implausible = distrust_values && divergence > s_dot_y;
   return pair.InverseCurvature(lost || implausible ? 0.5 * s_dot_y : divergence);
 }
 

@@ -30,7 +30,7 @@ bool IsShortGradientStep(const Context& context, const Domain& domain, double st
 
 // Estimates 1/L from a pair and one of its two Bregman divergences: 2 D / |gradient change|^2.
 // Where rounding or noise in f may have eaten D, half the pair's s_dot_y stands in for it. With
-// `distrust_values` it also does where D is not a plausible share of the s_dot_y.
+// `distrust_values` it also does where D is more than a convex f allows.
 double InverseCurvature(const SecantPair& pair, double divergence, double value_noise,
                         bool distrust_values);
 

@@ -230,7 +230,7 @@ Assessment Convergence::Assess(double tolerance) const {
   if (stalled_) {
     const bool close = error <= tolerance || negligible_;
     if (vouched_ && close) return {Kind::kConfirmed, error};
-    if (!noise_limited_ || close) return {Kind::kExhausted};
+    if (!noise_limited_ || close) return {Kind::kFar};
     return {Kind::kNoiseLimited, regular_ ? error : kInfinity};
   }
   // Two more steps take quadratic convergence from the tolerance to rounding error.

@@ -87,7 +87,8 @@ void QuasiNewtonMethod::Start(const LocalModel* model) {
   if (model != nullptr) {
     inverse_hessian_.Adopt(*model);
     gained_ = true;
-    radius_ = kInfinity;
+    // Along a direction that showed no curvature, the model's step may be absurdly long.
+    radius_ = FirstRadius(context_);
   }
   Resume();
 }

@@ -273,7 +273,7 @@ void Driver::Accept(const Point& point, const SecantPair& pair) {
   }
   const bool is_probe = phase_ == Phase::kProbe && !checker_->confirmation().is_stepping();
   if (!is_probe) context_.statistics.Observe(point, pair, context_.best);
-  const double gain = OfferBest(point, pair, /*only_clear_gain=*/is_probe);
+  const double gain = OfferBest(point, pair);
   const Outcome outcome = {point, pair, /*improved=*/gain >= 0, std::max(gain, 0.0)};
   if (phase_ == Phase::kProbe) {
     probing().Tell(outcome);
@@ -285,9 +285,11 @@ void Driver::Accept(const Point& point, const SecantPair& pair) {
   MethodReport report = method().report();
   if (phase_ != Phase::kMethod && phase_ != Phase::kRetry) report.plane_weight = 0;
   Certify(point, report);
-  // Under noise the best point wanders, which is no progress.
-  const bool clear = outcome.gain > context_.statistics.value_noise() ||
-                     std::abs(pair.value_change) <= RoundingNoise(pair.value_size);
+  // Under noise the best point wanders, which is no progress. Exact values may hide a gain, though.
+  const double noise = context_.statistics.value_noise();
+  const double rounding = RoundingNoise(pair.value_size);
+  const bool clear = outcome.gain > noise ||
+                     (std::abs(pair.value_change) <= rounding && noise <= kClearOfNoise * rounding);
   Proceed(outcome.improved && clear && !is_probe ? pair.distance : 0);
 }
 
@@ -315,12 +317,11 @@ void Driver::BeginFromBest() {
 
 // Where the values cannot tell two points apart, their gradients decide. Returns how far F fell, or
 // a negative number if the point is not the new best.
-double Driver::OfferBest(const Point& point, const SecantPair& pair, bool only_clear_gain) {
+double Driver::OfferBest(const Point& point, const SecantPair& pair) {
   const Point& best = context_.best;
   const double noise = context_.statistics.value_noise();
   double rise = (point.value - best.value) + (point.penalty - best.penalty);
-  // A probe is a step in no good direction, so its gradient must bear its gain out.
-  if (only_clear_gain && -rise <= std::max(noise, 2 * pair.defect())) return -1;
+  if (phase_ == Phase::kProbe && -rise <= probing().LeastGain(pair)) return -1;
   if (std::abs(rise) <= noise) {
     // Ties must not add up to a climb.
     if (rise > 0 && point.total() > least_total_ + 2 * noise) return -1;

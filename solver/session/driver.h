@@ -84,7 +84,7 @@ class Driver final : public Solver {
   void Accept(const Point& point, const SecantPair& pair);
   void AcceptStart(Point point);
   void BeginFromBest();
-  double OfferBest(const Point& point, const SecantPair& pair, bool only_clear_gain);
+  double OfferBest(const Point& point, const SecantPair& pair);
   void SetBest(const Point& point);
   void Certify(const Point& point, const MethodReport& report);
   void FailPoint();

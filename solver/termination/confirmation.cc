@@ -71,7 +71,8 @@ void Confirmation::Dispatch() {
       if (!line_.gained()) last_step_ = 0;
       return dense_ ? JudgeHessian() : Conclude(Verdict::kNone);
     case Stage::kDescent:
-      return dense_ && !line_.gained() ? JudgeLevelDirections() : Conclude(Verdict::kNone);
+      if (line_.gained()) return Conclude(Verdict::kNone);
+      return dense_ ? JudgeLevelDirections() : JudgeDoubt();
     case Stage::kPlateau:
       return plateau_.gained() ? Conclude(Verdict::kNone) : JudgeHessian();
   }
@@ -112,7 +113,8 @@ void Confirmation::Measure() {
       std::clamp<size_t>(request_.points, kFewVariables, settings_.most_dense);
   if (MeasureHessian(settings_.measure_hessian ? context_.domain.dimension : affordable)) return;
   paused_method_ = method_.Pause();
-  krylov_.Begin(request_.tolerance, FirstLength(),
+  krylov_.Begin(request_.tolerance,
+                request_.stalled ? request_.noisy_tolerance : request_.tolerance, FirstLength(),
                 std::max<int64_t>(request_.points, kFewVariables));
   stage_ = Stage::kKrylov;
 }

@@ -123,6 +123,8 @@ class Confirmation {
   StepErrors Compare(const NewtonStep& step) const;
   void JudgeHessian();
   void JudgeKrylov();
+  void JudgeDoubt();
+  void JudgeHidden(Verdict if_stalled);
   void JudgeLevelDirections();
   bool TrustsLevelGround() const;
   void Conclude(Verdict verdict);

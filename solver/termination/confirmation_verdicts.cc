@@ -82,7 +82,7 @@ void Confirmation::JudgeHessian() {
   const MeasuredHessian& found = hessian_.found();
   if (!std::exchange(searched_plateau_, true)) {
     stage_ = Stage::kPlateau;
-    return plateau_.Begin(found.without_effect, TrustsLevelGround());
+    return plateau_.Begin(FindWithoutEffect(context_, found), TrustsLevelGround());
   }
   if (!found.negative.empty() && !found.drifting) {
     return Descend(Spread(found.negative, context_.pool.Filled(0)));
@@ -100,9 +100,7 @@ void Confirmation::JudgeHessian() {
                   Spread(step.target, context_.pool.Copy(context_.best.x.span())));
   }
   if (found.drifting || !errors.settled) return Conclude(Verdict::kNone);
-  if (!errors.tolerable) {
-    return Conclude(request_.stalled ? Verdict::kPrecisionLimit : Verdict::kNone);
-  }
+  if (!errors.tolerable) return JudgeHidden(Verdict::kPrecisionLimit);
   if (found.model.curved == found.center.size()) return Conclude(Verdict::kMinimum);
   const Reals descent =
       FindLevelDescent(context_.domain, found, context_.best, oracle_.gradient_error());
@@ -116,7 +114,6 @@ void Confirmation::JudgeKrylov() {
   undetermined_ = krylov_.undetermined();
   flat_ = krylov_.finding() == Finding::kFlat;
   error_ = flat_ ? 0 : krylov_.error();
-  const bool tolerable = error_ <= request_.noisy_tolerance;
   switch (krylov_.finding()) {
     case Finding::kFlat:
       return Conclude(TrustsLevelGround() ? Verdict::kMinimum : Verdict::kPlateau);
@@ -126,22 +123,39 @@ void Confirmation::JudgeKrylov() {
     case Finding::kDescent:
       return Descend(std::move(direction));
     case Finding::kMinimum:
-      return Conclude(tolerable ? Verdict::kMinimum : Verdict::kPrecisionLimit);
+      return Conclude(error_ <= request_.noisy_tolerance ? Verdict::kMinimum
+                                                         : Verdict::kPrecisionLimit);
     case Finding::kDoubt:
-      // Conjugate gradients cannot tell level from nearly level. The whole Hessian can, and failing
-      // that the method must first do all that it can.
-      if (MeasureHessian(settings_.most_dense)) return;
-      return Conclude(request_.stalled && tolerable ? Verdict::kMinimum : Verdict::kNone);
+      return JudgeDoubt();
   }
+}
+
+// Conjugate gradients cannot tell level from nearly level. The whole Hessian can. Failing that, the
+// method must first do all that it can, or leave no slope.
+void Confirmation::JudgeDoubt() {
+  if (MeasureHessian(settings_.most_dense)) return;
+  const bool settled = error_ <= (request_.stalled ? request_.noisy_tolerance : kLevelSlope);
+  Conclude(settled ? Verdict::kMinimum : Verdict::kNone);
+}
+
+// Noise or a kink hides some curvature. At the foot of a hinge, F and its gradient are exactly 0,
+// which settles it for a convex F. The gradient alone may be 0 by cancellation.
+void Confirmation::JudgeHidden(Verdict if_stalled) {
+  if (!request_.stalled) return Conclude(Verdict::kNone);
+  if (plateau_.found_plateau()) return Conclude(Verdict::kPlateau);
+  const bool foot = context_.best.optimality_norm == 0 && context_.best.total() == 0;
+  if (!foot || !hessian_.found().negative.empty() || !TrustsLevelGround()) {
+    return Conclude(if_stalled);
+  }
+  dense_ = false;
+  error_ = 0;
+  Conclude(Verdict::kMinimum);
 }
 
 // No way down was found along the directions that have no curvature.
 void Confirmation::JudgeLevelDirections() {
   const MeasuredHessian& found = hessian_.found();
-  if (!found.level) {
-    return Conclude(plateau_.found_plateau() && request_.stalled ? Verdict::kPlateau
-                                                                 : Verdict::kNone);
-  }
+  if (!found.level) return JudgeHidden(Verdict::kNone);
   undetermined_ = FindUndetermined(context_, found.model);
   flat_ = found.model.curved == 0;
   const bool plateau = plateau_.found_plateau() || (flat_ && !TrustsLevelGround());

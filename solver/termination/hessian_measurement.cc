@@ -12,7 +12,7 @@ namespace {
 constexpr double kFirstShareOfFloor = 1e-3;
 
 // A variable is probed on too small a scale if all that its probe shows is this far below
-// another's. Its square is how small a slope, beside the stiffest variable, counts as level.
+// another's.
 constexpr double kNegligibleCurvature = 1e-6;
 
 // The first round is repeated at most this often, which takes a variable across 36 decades.
@@ -264,12 +264,10 @@ void HessianMeasurement::EndRound(const GradientDifferences& batch) {
   const bool learned = unknown.size() < axes.size();
   const bool sharper = learned || 2 * bound <= shorter_bound_;
   if (sharper) KeepUnknown(unknown);
-  // The last but one length may show a slight curvature that the objective's shape hides from the
-  // last. It is too uncertain to accept, but it is not level.
-  if (kProbeGrowth * kProbeGrowth * length_ > kLongestProbe) {
-    hinted_ =
-        (hinted_ && !learned) || std::any_of(unknown.begin(), unknown.end(), HintsAtCurvature);
-  }
+  // A curvature that is too uncertain to accept is still not level, until a sharper round takes it
+  // back. The longest probes cannot, since the objective's shape may hide it from them.
+  if (learned || (sharper && length_ < kLongestProbe)) hinted_ = false;
+  hinted_ |= std::any_of(unknown.begin(), unknown.end(), HintsAtCurvature);
   if (unknown.empty() || !found_.negative.empty()) return Conclude();
 
   // Steps along newly found axes are more accurate even at the same length.
@@ -339,29 +337,23 @@ void HessianMeasurement::Conclude() {
     model.axes.AppendColumn(unknown_.column(k));
     found_.slope_noise.push_back(unknown_noise_[k]);
   }
-  // A first probe may be lost in rounding. The inverse then bounds the curvature from below.
-  const Matrix rows = Transpose(model.axes);
   Reals stiffness;
   for (size_t row = 0; row < sizes_.size(); ++row) {
     found_.center.push_back(center_.x[model.variables[row]]);
     const double size = context_.sizes.Of(model.variables[row], sizes_[row]);
-    const bool lost = diagonal_[row] == 0 && model.curved > 0;
-    const double least = lost ? 1 / Dot(rows.column(row), rows.column(row)) : 0;
-    stiffness.push_back(std::max(std::abs(diagonal_[row]), least) * size * size);
+    stiffness.push_back(std::abs(diagonal_[row]) * size * size);
   }
   double stiffest = *std::max_element(stiffness.begin(), stiffness.end());
   for (size_t row = 0; row < sizes_.size(); ++row) {
-    if (stiffness[row] <= kEpsilon * stiffest) {
-      found_.without_effect.push_back(model.variables[row]);
-    }
+    if (stiffness[row] > kEpsilon * stiffest) continue;
+    found_.without_curvature.push_back(model.variables[row]);
   }
   // Where large terms of a model cancel, the stiffest curvature is far above all that F can gain.
   if (context_.statistics.not_convex()) {
     const double fall = context_.statistics.start_total() - center_.total();
     stiffest = std::min(stiffest, fall + std::abs(center_.total()));
   }
-  found_.level = found_.negative.empty() && !hinted_ &&
-                 hidden_slope_ <= kNegligibleCurvature * kNegligibleCurvature * stiffest;
+  found_.level = found_.negative.empty() && !hinted_ && hidden_slope_ <= kLevelSlope * stiffest;
   batch_.Release();
   known_ = unknown_ = {};
   Finish();
@@ -373,7 +365,7 @@ void MeasuredHessian::Visit(Archive& archive) {
   archive("negative", negative);
   archive("level", level);
   archive("drifting", drifting);
-  archive("without_effect", without_effect);
+  archive("without_curvature", without_curvature);
   archive("value_leeway", value_leeway);
 }
 

@@ -25,7 +25,8 @@ struct MeasuredHessian {
   Reals negative;         // A direction of negative curvature, if there is one.
   bool level = true;      // The axes without curvature are level, rather than hidden.
   bool drifting = false;  // The Newton step may change some curvature by as much as its size.
-  std::vector<size_t> without_effect;  // Variables whose diagonal entry is lost beside the largest.
+  // Variables whose diagonal entry, by the first probes, is lost beside the largest.
+  std::vector<size_t> without_curvature;
 
   // How far the trapezoid rule's errors over the first probes let the values' own minimizer lie
   // from the gradient's, relative to the variables.
@@ -103,7 +104,7 @@ class HessianMeasurement final : public Probing {
   Matrix unknown_;
   Reals unknown_noise_;
   double hidden_slope_ = 0;
-  bool hinted_ = false;       // Long probes have hinted at a curvature along one of them.
+  bool hinted_ = false;       // Probes have hinted at a curvature along one of them.
   double shorter_bound_ = 0;  // On their curvature for such a move, from the last shorter probes.
 };
 

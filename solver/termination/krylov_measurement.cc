@@ -18,18 +18,24 @@ constexpr double kRoughSolve = 1e-2;
 // escapes notice about once in as many runs. Each further factor of 10 costs a quarter more probes.
 constexpr double kRandomMargin = 300;
 
+// The relative error of a product where the gradient is exact: that of truncation over the first
+// probe, with a margin. A curvature this far below the largest is level.
+constexpr double kBestAccuracy = kSlopeSignificance * kFirstProbeLength;
+
 constexpr size_t kMostNamed = 100;
 
 }  // namespace
 
-void KrylovMeasurement::Begin(double tolerance, double first_length, int64_t most_products) {
+void KrylovMeasurement::Begin(double tolerance, double noisy_tolerance, double first_length,
+                              int64_t most_products) {
   center_ = context_.best;
   tolerance_ = tolerance;
+  noisy_tolerance_ = noisy_tolerance;
   length_ = first_length;
   most_products_ = most_products;
-  error_ = kInfinity;
+  error_ = misfit_ = first_weighted_residual_ = kInfinity;
   undetermined_.clear();
-  outweighing_signal_ = 0;
+  outweighing_signal_ = stiffest_ = 0;
   stage_ = Stage::kForward;
   SetRandomSearch();
   Multiply(1);
@@ -108,23 +114,24 @@ void KrylovMeasurement::TakeProduct(Vector product) {
       return Multiply(-std::abs(Scatter(0)));
     case Stage::kBackward:
       return CompareProducts(product);
-    case Stage::kPerturb: {
-      const double size = RandomSize();
-      AddTo(step_.mutable_span(), size, search_.span());
-      AddTo(residual_.mutable_span(), -size, product.span());
+    case Stage::kResidual:
+      SetResidual(product);
       product = {};
       stage_ = Stage::kSolveAgain;
       return BeginSolve();
-    }
     case Stage::kSolve:
     case Stage::kSolveAgain:
       return Iterate(product);
   }
 }
 
+// Probes are lengthened until they are accurate enough to remove the random vector, or get no
+// better.
 void KrylovMeasurement::CompareProducts(const Vector& product) {
   double signal = 0;
   double noise = 0;
+  double steepest = 0;
+  double stiffest = 0;
   bool outweighs = true;  // The probes changed each entry of the gradient by more than itself.
   adrift_ = false;
   for (size_t i = 0; i < product.size(); ++i) {
@@ -133,10 +140,21 @@ void KrylovMeasurement::CompareProducts(const Vector& product) {
     const double change = std::max(std::abs(product[i]), std::abs(residual_[i]));
     adrift_ |= slope > (context_.sizes.IsKnown(i) ? change : 0);
     outweighs &= !adrift_ && slope <= kSlopeSignificance * change * length_;
+    steepest = std::max(steepest, std::abs(search_[i] * slope));
+    stiffest = std::max(stiffest, std::abs(search_[i] * product[i]));
     signal += std::abs(search_[i] * product[i]);
     noise += std::abs(search_[i] * (product[i] - residual_[i]));
   }
-  if (!(signal > kSignificance * noise)) {
+  const double misfit = noise / signal;
+  const bool level = steepest <= kLevelSlope * stiffest;
+  const bool longest = kProbeGrowth * length_ > kLongestProbe;
+  if (misfit < std::min(misfit_, 1 / kSignificance)) {
+    misfit_ = misfit;
+    if (longest || misfit * RandomSize() <= tolerance_) return BeginFirstSolve(level);
+  } else if (misfit_ < kInfinity) {
+    length_ /= kProbeGrowth;
+    return BeginFirstSolve(level);
+  } else {
     // Curvature that grows with the probe is that of a higher power, whose minimizer is then within
     // the shorter probe. Noise and kinks give less.
     const double earlier = std::exchange(outweighing_signal_, outweighs ? signal : 0);
@@ -144,22 +162,30 @@ void KrylovMeasurement::CompareProducts(const Vector& product) {
       error_ = length_ / kProbeGrowth;
       return Conclude(Finding::kDoubt);
     }
-    if (kProbeGrowth * length_ > kLongestProbe) {
-      const bool flat = signal + noise == 0 && center_.optimality_norm == 0;
-      return Conclude(flat ? Finding::kFlat : Finding::kDoubt);
-    }
-    length_ *= kProbeGrowth;
-    stage_ = Stage::kForward;
-    return Multiply(1);
+    const bool flat = center_.optimality_norm == 0 && (signal + noise == 0 || center_.total() == 0);
+    if (longest) return Conclude(flat ? Finding::kFlat : Finding::kDoubt);
   }
-  misfit_ = noise / signal;
-  step_ = context_.pool.Filled(0);
+  length_ *= kProbeGrowth;
+  tolerance_ = noisy_tolerance_;
+  stage_ = Stage::kForward;
+  Multiply(1);
+}
+
+// Takes B step_.
+void KrylovMeasurement::SetResidual(const Vector& product) {
+  residual_ = {};
   residual_ = context_.pool.Take();
   for (size_t i = 0; i < residual_.size(); ++i) {
-    residual_[i] = -context_.domain.LeastSubgradient(i, center_.x[i], center_.gradient[i]);
+    residual_[i] =
+        -context_.domain.LeastSubgradient(i, center_.x[i], center_.gradient[i]) - product[i];
   }
-  stage_ = Stage::kSolve;
-  BeginSolve();
+}
+
+void KrylovMeasurement::AskResidual() {
+  stage_ = Stage::kResidual;
+  search_ = {};
+  search_ = context_.pool.Copy(step_.span());
+  Multiply(1);
 }
 
 // Writes H residual on the free variables, and returns its product with the residual.
@@ -171,44 +197,66 @@ double KrylovMeasurement::Precondition(Vector& result) {
   return Dot(residual_.span(), result.span());
 }
 
+// A gradient that is level is mostly rounding error, and not worth solving for.
+void KrylovMeasurement::BeginFirstSolve(bool level) {
+  step_ = context_.pool.Filled(0);
+  SetResidual(step_);
+  stage_ = Stage::kSolve;
+  level ? EndSolve(/*converged=*/true) : BeginSolve();
+}
+
+// A solve that starts again must have halved the true residual.
 void KrylovMeasurement::BeginSolve() {
-  products_ = 0;
-  first_weighted_residual_ = weighted_residual_ = Precondition(search_);
-  weighted_residual_ > 0 ? Multiply(1) : EndSolve(/*converged=*/true);
+  search_length_ = weighted_residual_ = Precondition(search_);
+  const double earlier = std::exchange(first_weighted_residual_, weighted_residual_);
+  if (earlier == kInfinity) products_ = 0;
+  const bool worthwhile = weighted_residual_ > 0 && weighted_residual_ / earlier < 0.5 * 0.5;
+  worthwhile ? Multiply(1) : EndSolve(/*converged=*/true);
 }
 
 void KrylovMeasurement::Iterate(const Vector& product) {
   const double curvature = Dot(search_.span(), product.span());
-  if (!(curvature > 0)) {
+  stiffest_ = std::max(stiffest_, curvature / search_length_);
+  const double least = kBestAccuracy * stiffest_ * search_length_;
+  if (!(curvature > -least)) {
     step_ = search_;
+    NameVariablesOfStep();
     return Conclude(Finding::kDescent);
   }
-  const double share = weighted_residual_ / curvature;
+  const double share = weighted_residual_ / std::max(curvature, least);
   AddTo(step_.mutable_span(), share, search_.span());
   AddTo(residual_.mutable_span(), -share, product.span());
-  if (stage_ == Stage::kSolveAgain && RelativeLength(step_) <= tolerance_) {
-    return Conclude(Finding::kMinimum);
-  }
+  const bool again = stage_ == Stage::kSolveAgain;
+  if (again && RelativeLength(step_) <= tolerance_) return Conclude(Finding::kMinimum);
+  // From here the iteration would only magnify errors along level directions.
+  if (curvature <= least) return EndSolve(/*converged=*/true);
   query_ = center_.x;
   Vector next = context_.pool.Take();
   const double earlier = std::exchange(weighted_residual_, Precondition(next));
-  // The second solve goes on until nothing but the error of the products is left.
-  const double goal = stage_ == Stage::kSolve ? kRoughSolve : std::max(misfit_, kEpsilon / length_);
-  const bool converged = !(weighted_residual_ > goal * goal * first_weighted_residual_);
-  if (converged || ++products_ >= most_products_) return EndSolve(converged);
-  AddTo(next.mutable_span(), weighted_residual_ / earlier, search_.span());
+  // The second solve goes on until nothing but the error of the products is left. Where that is
+  // large, it starts again from the true residual, whose error shrinks with the step.
+  const double goal = again ? std::max(misfit_, kEpsilon / length_) : kRoughSolve;
+  if (!(weighted_residual_ > goal * goal * first_weighted_residual_)) {
+    return again && goal > kBestAccuracy ? AskResidual() : EndSolve(/*converged=*/true);
+  }
+  if (++products_ >= most_products_) return EndSolve(/*converged=*/false);
+  const double kept = weighted_residual_ / earlier;
+  AddTo(next.mutable_span(), kept, search_.span());
+  search_length_ = weighted_residual_ + kept * kept * search_length_;
   search_ = std::move(next);
   Multiply(1);
 }
 
+void KrylovMeasurement::NameVariablesOfStep() {
+  const double least = RelativeLength(step_) / kSignificance;
+  for (size_t i = 0; i < step_.size() && undetermined_.size() < kMostNamed; ++i) {
+    if (std::abs(step_[i]) > least * context_.sizes.Of(i, center_.x[i])) undetermined_.push_back(i);
+  }
+}
+
 void KrylovMeasurement::EndSolve(bool converged) {
   if (stage_ == Stage::kSolveAgain) {
-    for (size_t i = 0; converged && i < step_.size() && undetermined_.size() < kMostNamed; ++i) {
-      const double size = context_.sizes.Of(i, center_.x[i]);
-      const double least =
-          RandomSize() * std::max(1 / kSignificance, std::sqrt(kRandomMargin * misfit_));
-      if (std::abs(step_[i]) > least * size) undetermined_.push_back(i);
-    }
+    if (converged) NameVariablesOfStep();
     // A solve that was cut short says nothing of the directions that it had not reached.
     if (!converged) error_ = kInfinity;
     return Conclude(Finding::kDoubt);
@@ -217,9 +265,10 @@ void KrylovMeasurement::EndSolve(bool converged) {
   error_ = step + misfit_ * length_;
   // The second solve can succeed only if it has room beside the step.
   if (adrift_ || !(2 * step <= tolerance_)) return Conclude(Finding::kFar);
-  stage_ = Stage::kPerturb;
   SetRandomSearch();
-  Multiply(1);
+  AddTo(step_.mutable_span(), RandomSize(), search_.span());
+  first_weighted_residual_ = kInfinity;
+  AskResidual();
 }
 
 void KrylovMeasurement::Conclude(Finding finding) {
@@ -234,6 +283,7 @@ void KrylovMeasurement::Visit(Archive& archive) {
   archive("stage", stage_);
   archive("finding", finding_);
   archive("tolerance", tolerance_);
+  archive("noisy_tolerance", noisy_tolerance_);
   archive("most_products", most_products_);
   archive("products", products_);
   archive("length", length_);
@@ -249,6 +299,8 @@ void KrylovMeasurement::Visit(Archive& archive) {
   archive("step", step_);
   archive("residual", residual_);
   archive("search", search_);
+  archive("search_length", search_length_);
+  archive("stiffest", stiffest_);
   archive("weighted_residual", weighted_residual_);
   archive("first_weighted_residual", first_weighted_residual_);
 }

@@ -19,7 +19,7 @@ namespace graalopt::internal {
 class KrylovMeasurement final : public Probing {
  public:
   enum class Finding : uint8_t {
-    kFlat,     // The gradient is 0 wherever it was tried.
+    kFlat,     // The gradient is 0 wherever it was tried, or at the foot of a hinge where F is 0.
     kFar,      // The direction is the Newton step, and above the tolerance.
     kDescent,  // F does not curve upwards along the direction.
     kMinimum,
@@ -28,8 +28,9 @@ class KrylovMeasurement final : public Probing {
 
   KrylovMeasurement(Context& context, Method& method) : Probing(context), method_(method) {}
 
-  // Starts at the best point. Each of the two solves takes at most `most_products`.
-  void Begin(double tolerance, double first_length, int64_t most_products);
+  // Starts at the best point. Each of the two solves takes at most `most_products`. The second
+  // tolerance applies if noise or rounding calls for longer probes.
+  void Begin(double tolerance, double noisy_tolerance, double first_length, int64_t most_products);
 
   void Tell(const Outcome& outcome) override;
   void Fail() override;
@@ -39,14 +40,14 @@ class KrylovMeasurement final : public Probing {
   Vector TakeDirection() { return std::move(step_); }
   // The Newton step and its uncertainty, relative to the variables.
   double error() const { return error_; }
-  // The first few variables in which the random vector had no effect on the gradient.
+  // The first few variables of the direction that showed no positive curvature.
   const std::vector<size_t>& undetermined() const { return undetermined_; }
 
   void Visit(Archive& archive);
 
  private:
   // The first two multiply one random vector by two factors, to find a length above the noise.
-  enum class Stage : uint8_t { kForward, kBackward, kSolve, kPerturb, kSolveAgain };
+  enum class Stage : uint8_t { kForward, kBackward, kSolve, kResidual, kSolveAgain };
 
   bool IsFree(size_t i) const;
   double RelativeLength(const Vector& step) const {
@@ -60,7 +61,11 @@ class KrylovMeasurement final : public Probing {
   void CompareProducts(const Vector& product);
   void Iterate(const Vector& product);
   double Precondition(Vector& result);
+  void SetResidual(const Vector& product);
+  void AskResidual();
+  void BeginFirstSolve(bool level);
   void BeginSolve();
+  void NameVariablesOfStep();
   void EndSolve(bool converged);
   void Conclude(Finding finding);
 
@@ -68,6 +73,7 @@ class KrylovMeasurement final : public Probing {
   Stage stage_ = Stage::kForward;
   Finding finding_ = Finding::kDoubt;
   double tolerance_ = 0;
+  double noisy_tolerance_ = 0;
   int64_t most_products_ = 0;
   int64_t products_ = 0;
   double length_ = 0;
@@ -88,6 +94,8 @@ class KrylovMeasurement final : public Probing {
   Vector step_;      // d
   Vector residual_;  // -g - B d
   Vector search_;
+  double search_length_ = 0;      // <search, H^-1 search>
+  double stiffest_ = 0;           // The largest <search, B search> so far, relative to that.
   double weighted_residual_ = 0;  // <residual, H residual>
   double first_weighted_residual_ = 0;
 };

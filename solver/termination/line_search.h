@@ -22,6 +22,7 @@ class LineSearch final : public Probing {
   // Steps stop at the bounds. It asks for nothing if `target` is the best point, or is not finite.
   void Begin(Kind kind, Vector target);
 
+  double LeastGain(const SecantPair& /*pair*/) const override { return -kInfinity; }
   void Tell(const Outcome& outcome) override;
   void Fail() override;
 

@@ -133,6 +133,18 @@ std::vector<size_t> FindUndetermined(const Context& context, const LocalModel& m
   return undetermined;
 }
 
+// A diagonal entry may be noise. But if as many variables take part as there are level axes, each
+// of them is level by itself.
+std::vector<size_t> FindWithoutEffect(const Context& context, const MeasuredHessian& hessian) {
+  std::vector<size_t> found = FindUndetermined(context, hessian.model);
+  if (hessian.level && found.size() + hessian.model.curved == hessian.center.size()) return found;
+  std::erase_if(found, [&](size_t i) {
+    return !std::binary_search(hessian.without_curvature.begin(), hessian.without_curvature.end(),
+                               i);
+  });
+  return found;
+}
+
 Reals InverseHessianEntries(const LocalModel& model, size_t dimension,
                             const std::vector<size_t>& undetermined) {
   Reals entries(dimension * dimension);

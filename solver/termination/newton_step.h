@@ -28,6 +28,9 @@ Reals FindLevelDescent(const Domain& domain, const MeasuredHessian& hessian, con
 // The variables that take part in axes without curvature.
 std::vector<size_t> FindUndetermined(const Context& context, const LocalModel& model);
 
+// The variables of which each, by itself, has no effect.
+std::vector<size_t> FindWithoutEffect(const Context& context, const MeasuredHessian& hessian);
+
 // Result.inverse_hessian.
 Reals InverseHessianEntries(const LocalModel& model, size_t dimension,
                             const std::vector<size_t>& undetermined);

@@ -34,17 +34,13 @@ bool PlateauSearch::Ask(double share) {
   return query_.span() != center_.x.span();
 }
 
-bool PlateauSearch::Differs(double rise) const {
-  return std::abs(rise) > kClearOfNoise * context_.statistics.value_noise();
-}
-
 void PlateauSearch::Tell(const Outcome& outcome) {
   gained_ = outcome.improved;
   if (gained_) return Finish();
   const double rise = outcome.pair.value_change;
   const double slope = outcome.pair.end_slope;
-  // From level ground a convex F rises, and at least as steeply at the end as on average.
-  plateau_ |= Differs(rise) && !(0 < rise && rise <= 2 * slope);
+  // From level ground a convex F rises at least as steeply at the end as on average.
+  plateau_ |= rise > LeastChange() && rise > 2 * slope;
   // On the far tail of an exponential the slope fades without ending.
   const double fall = context_.statistics.start_total() - center_.total();
   plateau_ |= slope != 0 && std::abs(slope) < kEpsilon * kEpsilon * fall * share_;
@@ -58,7 +54,7 @@ bool PlateauSearch::TellValue(double value) {
 
 // Only the first way at whose far end F differs is bisected.
 void PlateauSearch::Advance(double rise) {
-  const bool differs = Differs(rise);
+  const bool differs = rise > LeastChange();
   plateau_ |= differs && !trusted_;
   if (halvings_ == 0 && (!differs || std::exchange(bisected_, true))) return EndWay();
   const double step = std::ldexp(differs ? -1 : 1, -++halvings_);

@@ -21,6 +21,7 @@ class PlateauSearch final : public Probing {
   // minimum, it is a plateau wherever they have an effect elsewhere.
   void Begin(const std::vector<size_t>& variables, bool trusted);
 
+  double LeastGain(const SecantPair& /*pair*/) const override { return LeastChange(); }
   void Tell(const Outcome& outcome) override;
   bool TellValue(double value) override;
   void Fail() override { EndWay(); }
@@ -33,7 +34,7 @@ class PlateauSearch final : public Probing {
 
  private:
   bool Ask(double share);
-  bool Differs(double rise) const;
+  double LeastChange() const { return kClearOfNoise * context_.statistics.value_noise(); }
   void Advance(double rise);
   void EndWay();
 

@@ -30,6 +30,12 @@ class Probing {
   virtual void Tell(const Outcome& outcome) = 0;
   virtual void Fail() = 0;
 
+  // How far F must fall for the query to become the best point. A probe is a short step in no good
+  // direction, so its gradient must bear its gain out.
+  virtual double LeastGain(const SecantPair& pair) const {
+    return std::max(context_.statistics.value_noise(), 2 * pair.defect());
+  }
+
   // Offered only where derivatives cost further evaluations, for a value that is no gain. Returns
   // whether it has moved on without them. If not, Tell follows.
   virtual bool TellValue(double /*value*/) { return false; }
@@ -69,6 +75,10 @@ inline constexpr double kSignificance = 30;
 // A slope, or a growth of curvature, that is this many times its noise is worth acting on. A
 // smaller factor follows noise, and a larger one takes a real slope for level.
 inline constexpr double kSlopeSignificance = 3;
+
+// A slope counts as none if it is this small beside the stiffest curvature, both for a move by the
+// variables' sizes. Much less is within the rounding of a gradient that sums many terms.
+inline constexpr double kLevelSlope = 1e-12;
 
 // Tries of one probe. A simulator that fails by chance gets through, and a wall is soon given up.
 inline constexpr int kMostProbeAttempts = 6;

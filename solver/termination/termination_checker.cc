@@ -129,14 +129,13 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
     diagnosis_ = Ending::kStalled;
     return Order::kGoOn;
   }
-  const bool exhausted =
-      assessment.kind == Assessment::Kind::kExhausted || best.optimality_norm == 0;
+  const bool stationary = best.optimality_norm == 0;
   const bool near = assessment.kind == Assessment::Kind::kNear && uses_default_rule();
   // A gradient or gap tolerance may ask for more digits than a measurement would supply.
   const bool stalled = watch_.Stalled(points_, /*patient=*/!uses_default_rule());
   const Ending literal = MetLiteralTolerance();
   const bool suspicious = context_.statistics.suspicious() && !method_.traits().checks_derivatives;
-  if ((exhausted || near || stalled || suspicious || literal != Ending::kNone) &&
+  if ((stationary || near || stalled || suspicious || literal != Ending::kNone) &&
       oracle_.Refine()) {
     refining_ = true;
     return Order::kDifferences;
@@ -148,8 +147,8 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
     return Confirm(Goal::kGradient, /*stalled=*/false);
   }
   if (stalled) return ReviewStall(news);
-  if ((near || exhausted) && !measured_best() && points_ >= next_measurement_) {
-    return Confirm(Goal::kMinimum, exhausted);
+  if ((near || stationary) && !measured_best() && points_ >= next_measurement_) {
+    return Confirm(Goal::kMinimum, stationary);
   }
   return suspicious && !oracle_.takes_differences() ? Confirm(Goal::kGradient, false)
                                                     : Order::kGoOn;

@@ -6,7 +6,6 @@ It leaves tests/data/stores/measured-N.db.gz, where N is the solver's kStateVers
 that of a released version.
 """
 
-import gzip
 import sys
 import tempfile
 import warnings
@@ -16,8 +15,7 @@ import numpy as np
 
 import graalopt
 from harness import Server
-from store_rows import open_file
-from store_sample import FOLDER
+from store_sample import FOLDER, pack
 
 HESSIAN = np.array([[2.0, -1, 0], [-1, 2, -1], [0, -1, 2]])
 
@@ -39,9 +37,7 @@ def main():
             for objective in chain, product:
                 assert client.minimize(objective, np.ones(3), session=objective.__name__).success
             server.kill()
-        with open_file(server.store) as database:  # Closing folds SQLite's log into the file.
-            database.execute("PRAGMA user_version")
-        data = gzip.compress(Path(server.store).read_bytes(), mtime=0)
+        _, data = pack(server.store)
     (FOLDER / f"measured-{int(sys.argv[1])}.db.gz").write_bytes(data)
 
 

@@ -204,14 +204,19 @@ def _write(server):
     return manifest
 
 
+def pack(store):
+    """Returns the format version of a killed server's store, and its compressed file."""
+    with open_file(store) as database:  # Closing folds SQLite's log into the file.
+        ((version,),) = database.execute("PRAGMA user_version")
+    return version, gzip.compress(Path(store).read_bytes(), mtime=0)
+
+
 def main():
     warnings.simplefilter("ignore", graalopt.GraaloptWarning)  # Finished sessions are opened too.
     with tempfile.TemporaryDirectory() as scratch:
         with Server(Path(scratch), token_flag(Path(scratch))) as server:
             manifest = _write(server)
-        with open_file(server.store) as database:  # Closing folds SQLite's log into the file.
-            ((version,),) = database.execute("PRAGMA user_version")
-        data = gzip.compress(Path(server.store).read_bytes(), mtime=0)
+        version, data = pack(server.store)
     FOLDER.mkdir(exist_ok=True)
     (FOLDER / f"format-{version}.db.gz").write_bytes(data)
     lines = [

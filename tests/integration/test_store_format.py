@@ -116,7 +116,7 @@ def test_sessions_are_as_they_were_and_reach_their_minimum(
     assert_sample_is_whole(server, version, other_numerics=other_numerics)
 
 
-@pytest.mark.parametrize("state_version", [1, 2])
+@pytest.mark.parametrize("state_version", [1, 2, 3])
 def test_finished_sessions_keep_their_measured_curvature(start_server, tmp_path, state_version):
     path = tmp_path / "sample.db"
     path.write_bytes(gzip.decompress((FOLDER / f"measured-{state_version}.db.gz").read_bytes()))

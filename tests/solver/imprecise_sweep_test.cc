@@ -18,22 +18,15 @@ Answer Exact(const HardProblem& f, View x, const Answer& /*start*/, Random& /*ra
   return f(x);
 }
 
-Answer Rounded(Answer answer, double (*round)(double)) {
-  answer.value = round(answer.value);
-  for (double& entry : answer.gradient) entry = round(entry);
-  return answer;
-}
-
-double ToFloat(double number) { return static_cast<float>(number); }
-
 Answer SinglePrecision(const HardProblem& f, View x, const Answer& /*start*/, Random& /*random*/) {
-  Reals rounded;
-  for (const double entry : x) rounded.push_back(ToFloat(entry));
-  return Rounded(f(rounded), ToFloat);
+  return InSinglePrecision(std::cref(f), x);
 }
 
 Answer SixDigits(const HardProblem& f, View x, const Answer& /*start*/, Random& /*random*/) {
-  return Rounded(f(x), Printed);
+  Answer answer = f(x);
+  answer.value = Printed(answer.value);
+  for (double& entry : answer.gradient) entry = Printed(entry);
+  return answer;
 }
 
 Answer NoisyValue(const HardProblem& f, View x, const Answer& start, Random& random) {
@@ -112,7 +105,7 @@ INSTANTIATE_TEST_SUITE_P(
                       Family{"Noisy", Noisy, false, kAuto, 3, 400, 0.705, 73},
                       Family{"Failing", Failing, false, kAuto, 8, 200, 0.98, 46},
                       Family{"ValuesOnly", Exact, true, kAuto, 8, 400, 0.805, 231},
-                      Family{"SixDigitValues", SixDigits, true, kAuto, 2, 200, 0.385, 405},
+                      Family{"SixDigitValues", SixDigits, true, kAuto, 2, 200, 0.385, 350},
                       Family{"NoisyGraal", Noisy, false, v1::METHOD_GRAAL, 3, 100, 0.57, 300},
                       Family{"Paper", Exact, false, v1::METHOD_GRAAL_PAPER, 6, 150, 0.79, 510}),
     [](const auto& info) { return info.param.name; });

@@ -1,7 +1,9 @@
 // The measurement of curvature where the variables are too many to probe one by one.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <numeric>
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
@@ -121,16 +123,120 @@ TEST(ManyVariablesTest, AVariableThatStartsFarTooSmallIsNotLeftThere) {
   for (const double first : {1e-8, 1e-12, 1e-16, 1e-20, 1e-30}) {
     Reals start(kMany, 3);
     start[0] = first;
+    start[1] = 3e-6;
     const v1::Result result = Minimize(StartingAt(start), [](View x) {
       Answer answer = {0, {}};
       for (size_t i = 0; i < x.size(); ++i) {
-        answer.gradient.push_back((i == 0 ? 1e-3 : 1 + static_cast<double>(i % 7)) * (x[i] - 1));
-        answer.value += answer.gradient[i] * (x[i] - 1) / 2;
+        const double weight = i == 0 ? 1e-3 : 1 + static_cast<double>(i % 7);
+        const double unit = i == 1 ? 1e-6 : 1;
+        answer.value += weight * std::pow(x[i] / unit - 1, 2) / 2;
+        answer.gradient.push_back(weight * (x[i] / unit - 1) / unit);
       }
       return answer;
     });
     EXPECT_TRUE(!result.success() || std::abs(result.point(0) - 1) < 1e-4) << first;
   }
+}
+
+// A regression for the probabilities of a few classes, on random data. Adding the same number to a
+// feature's weight in every class changes nothing, unless there is a penalty.
+template <typename Real>
+Objective Softmax(uint64_t seed, double penalty) {
+  constexpr size_t kClasses = 4;
+  constexpr size_t kFeatures = 70;
+  constexpr size_t kSamples = 600;
+  Random random(seed);
+  std::vector<Real> features(kSamples * kFeatures);
+  for (Real& feature : features) feature = static_cast<Real>(random.Uniform(-1, 1));
+  return [=](View x) {
+    Real value = 0;
+    const std::vector<Real> weights(x.begin(), x.end());
+    std::vector<Real> gradient;
+    for (const Real weight : weights) {
+      value += static_cast<Real>(penalty) * weight * weight / 2;
+      gradient.push_back(static_cast<Real>(penalty) * weight);
+    }
+    for (size_t sample = 0; sample < kSamples; ++sample) {
+      const Real* const row = &features[sample * kFeatures];
+      std::array<Real, kClasses> scores = {};
+      for (size_t i = 0; i < x.size(); ++i) scores[i % kClasses] += weights[i] * row[i / kClasses];
+      Real sum = 0;
+      for (const Real score : scores) sum += std::exp(score);
+      value += std::log(sum) - scores[sample % kClasses];
+      for (Real& score : scores) score = std::exp(score) / sum;
+      scores[sample % kClasses] -= 1;
+      for (size_t i = 0; i < x.size(); ++i) gradient[i] += scores[i % kClasses] * row[i / kClasses];
+    }
+    return Answer{value, Reals(gradient.begin(), gradient.end())};
+  };
+}
+
+const Reals kNoWeights(280);
+
+TEST(ManyVariablesTest, RedundantWeightsAreASuccessWithAWarning) {
+  for (uint64_t seed = 0; seed < 6; ++seed) {
+    const auto method = seed % 3 == 0 ? v1::METHOD_GRAAL : v1::METHOD_AUTO;
+    const Objective f = Softmax<double>(seed, 0);
+    const v1::Result result = Minimize(StartingAt(kNoWeights), f, Using(method));
+    EXPECT_TRUE(result.success()) << seed << ": " << result.message();
+    EXPECT_TRUE(Warns(result, v1::Warning::KIND_UNDETERMINED)) << seed;
+    EXPECT_LT(SquaredDistance(f(result.point()).gradient, kNoWeights), 1e-12) << seed;
+    EXPECT_LE(result.progress().evaluation_count(), 200) << seed;
+  }
+}
+
+// Only the differences from the mean matter. Each variable has a small part in the level direction.
+TEST(ManyVariablesTest, ALevelDirectionThatAllVariablesShareIsNamed) {
+  Reals start(20'000, 1);
+  start[0] = 3;
+  const v1::Result result = Minimize(StartingAt(start), [](View x) {
+    const double mean = std::accumulate(x.begin(), x.end(), 0.0) / static_cast<double>(x.size());
+    Answer answer = {0, {}};
+    for (const double entry : x) {
+      answer.value += (entry - mean) * (entry - mean) / 2;
+      answer.gradient.push_back(entry - mean);
+    }
+    return answer;
+  });
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_TRUE(Warns(result, v1::Warning::KIND_UNDETERMINED));
+}
+
+TEST(ManyVariablesTest, SinglePrecisionEndsSoonAndAgreesWithDoublePrecision) {
+  for (uint64_t seed = 0; seed < 6; ++seed) {
+    const v1::Problem problem = StartingAt(Reals(kNoWeights.size(), 0.1));
+    const v1::Result exact = Minimize(problem, Softmax<double>(seed, 10));
+    const v1::Result result = Minimize(problem, Softmax<float>(seed, 10));
+    EXPECT_TRUE(result.success()) << seed << ": " << result.message();
+    EXPECT_EQ(result.warnings_size(), 0) << seed;
+    EXPECT_LT(SquaredDistance(result.point(), exact.point()), 1e-10) << seed;
+    EXPECT_LE(result.progress().evaluation_count(), 250) << seed;
+  }
+}
+
+// Noise moves redundant weights freely, and denies those that stay near 0 their own four digits.
+TEST(ManyVariablesTest, WanderingInTheNoiseIsNoProgress) {
+  for (uint64_t seed = 0; seed < 6; ++seed) {
+    const double penalty = seed % 2 == 0 ? 10 : 0;
+    const v1::Result result = Minimize(StartingAt(kNoWeights), Softmax<float>(seed, penalty));
+    EXPECT_LE(result.progress().evaluation_count(), penalty > 0 ? 250 : 600) << seed;
+  }
+}
+
+TEST(ManyVariablesTest, SinglePrecisionIsMostlyConfirmedAndHidesNoSaddle) {
+  v1::Options options;
+  options.set_quasi_newton_memory(10);
+  int successes = 0;
+  for (uint64_t seed = 30; seed < 60; ++seed) {
+    const HardProblem f(seed, {.variables = 260, .condition_decades = 2});
+    const auto solver = MakeSolver(f.problem, options, Budget(1000));
+    Finish(*solver, [&](View x) { return InSinglePrecision(std::cref(f), x); });
+    const v1::Result result = solver->result();
+    const bool sure = result.success() && result.undetermined_variables().empty();
+    EXPECT_TRUE(!sure || f.ErrorInUnits(result.point()) <= 1e-4) << f.description;
+    successes += sure ? 1 : 0;
+  }
+  EXPECT_GE(successes, 22);
 }
 
 // The paper's averages come ever nearer to a zero without reaching it.

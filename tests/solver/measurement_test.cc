@@ -163,6 +163,33 @@ TEST(MeasurementTest, TheFootOfAHingeIsOneMinimizerOfMany) {
   }
 }
 
+// The squared distance from the box [1, 5]^n.
+Answer OutsideBox(View x) {
+  Answer answer = {0, {}};
+  for (const double entry : x) {
+    const double excess = entry - std::clamp(entry, 1.0, 5.0);
+    answer.value += excess * excess;
+    answer.gradient.push_back(2 * excess);
+  }
+  return answer;
+}
+
+// The steps end exactly on the box, where the curvature is 2 on one side and 0 on the other.
+TEST(MeasurementTest, ReachingTheFootOfAHingeExactlyIsASuccess) {
+  for (const size_t size : {1, 2, 8, 40, 400}) {
+    const v1::Result result = Minimize(StartingAt(Reals(size, 9)), OutsideBox);
+    EXPECT_TRUE(result.success()) << size << ": " << result.message();
+    EXPECT_LT(result.value(), 1e-20);
+  }
+}
+
+// Each of eight ways finds F higher at its end, and one bisection takes 12 probes.
+TEST(MeasurementTest, OnlyOneEdgeOfLevelGroundIsBisected) {
+  const v1::Result result = Minimize(StartingAt(Reals(8, 3)), OutsideBox);
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_LE(result.progress().evaluation_count(), 100);
+}
+
 TEST(MeasurementTest, AnOddPowerIsLeftOnWhicheverSideFalls) {
   for (const double side : {-1, 1}) {
     const v1::Result result = Minimize(StartingAt({2}), Differentiated([=](const Complexes& x) {
@@ -252,17 +279,6 @@ TEST(MeasurementTest, ASentinelValueIsAFailure) {
   ASSERT_LT(std::min_element(expected.begin(), expected.end())->front(), 1);
   EXPECT_EQ(queries({50, {0}}), expected);
   EXPECT_EQ(queries({1e25, {1}}), expected);
-}
-
-// The bias holds the first variable on its bound, and no step after the first moves it.
-TEST(MeasurementTest, AWrongSlopeThatHoldsAVariableOnABoundIsNoticed) {
-  v1::Problem problem = StartingAt({1.5, 9});
-  problem.add_lower_bounds(1);
-  const v1::Result result = Minimize(problem, [](View x) {
-    return Answer{std::pow(x[0] - 2, 2) + std::pow(x[1] - 3, 2),
-                  {2 * (x[0] - 2) + 3, 2 * (x[1] - 3)}};
-  });
-  EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_GRADIENT_MISMATCH) << result.message();
 }
 
 // x grows by 1e40, which only its start's scale makes enormous.

@@ -221,6 +221,15 @@ absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
       });
 }
 
+Answer InSinglePrecision(const Objective& objective, View x) {
+  Reals rounded;
+  for (const double entry : x) rounded.push_back(static_cast<float>(entry));
+  Answer answer = objective(rounded);
+  answer.value = static_cast<float>(answer.value);
+  for (double& entry : answer.gradient) entry = static_cast<float>(entry);
+  return answer;
+}
+
 double Printed(double number) {
   return std::strtod(absl::StrFormat("%.6g", number).c_str(), nullptr);
 }

@@ -126,6 +126,9 @@ absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
                                                 const v1::Options& options,
                                                 const SolverSnapshot& snapshot);
 
+// Rounds x on its way in, and the answer on its way out.
+Answer InSinglePrecision(const Objective& objective, View x);
+
 // The number as it comes back from being printed to six digits.
 double Printed(double number);
 

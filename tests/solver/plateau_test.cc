@@ -19,6 +19,10 @@ Complex Rise(const Complexes& p, double t) { return p[0] * (1.0 - std::exp(-p[1]
 
 Complex Relaxation(const Complexes& p, double t) { return p[0] * (1.0 - std::exp(-t / p[1])); }
 
+Complex Fall(const Complexes& p, double t) { return p[0] * std::exp(-p[1] * t) + p[2]; }
+
+Complex Lifetime(const Complexes& p, double t) { return p[0] * std::exp(-t / p[1]) + p[2]; }
+
 Complex Logistic(const Complexes& p, double t) {
   const Complex z = p[1] * (t - p[2]);
   return z.real() > 0 ? p[0] / (1.0 + std::exp(-z)) : p[0] * std::exp(z) / (1.0 + std::exp(z));
@@ -41,6 +45,11 @@ class PlateauTest : public ::testing::TestWithParam<v1::AnswerKind> {
  protected:
   static bool TellsResiduals() {
     return GetParam() == v1::ANSWER_KIND_RESIDUALS ||
+           GetParam() == v1::ANSWER_KIND_RESIDUALS_AND_JACOBIAN;
+  }
+
+  static bool TellsDerivatives() {
+    return GetParam() == v1::ANSWER_KIND_VALUE_AND_GRADIENT ||
            GetParam() == v1::ANSWER_KIND_RESIDUALS_AND_JACOBIAN;
   }
 
@@ -76,6 +85,14 @@ TEST_P(PlateauTest, ARateThatIsFarTooLargeIsFound) {
     const v1::Result result = Run(Misfit(Rise, {200, 0.5}), {1, rate});
     EXPECT_TRUE(result.success()) << rate << ": " << result.message();
     EXPECT_LT(RelativeError(result.point(), {200, 0.5}), 1e-4) << rate;
+    EXPECT_LE(result.progress().evaluation_count(), TellsDerivatives() ? 100 : 500) << rate;
+  }
+}
+
+TEST_P(PlateauTest, NoQueryAfterAMeasurementIsAbsurdlyFarAway) {
+  const Fit fit = Make(Misfit(Rise, {200, 0.5}), {1, 30});
+  for (const auto solver = fit.Start(); !solver->finished(); Answer(fit, *solver)) {
+    ASSERT_LT(std::abs(solver->query()[1]), 1e9) << solver->evaluation_count();
   }
 }
 
@@ -83,6 +100,14 @@ TEST_P(PlateauTest, ATimeConstantThatIsFarTooSmallIsFound) {
   const v1::Result result = Run(Misfit(Relaxation, {200, 2}), {1, 1e-3});
   EXPECT_TRUE(result.success()) << result.message();
   EXPECT_LT(RelativeError(result.point(), {200, 2}), 1e-4);
+}
+
+// By differences the time constant has a column at first, and the amplitude none. Then both have
+// none.
+TEST_P(PlateauTest, AVariableThatLosesItsEffectLaterIsTriedToo) {
+  const v1::Result result = Run(Misfit(Lifetime, {5, 3, 2}), {0.0318, 0.0197, 1.02});
+  EXPECT_TRUE(!result.success() || std::abs(result.point(1)) > 0.1) << result.message();
+  EXPECT_LE(result.progress().evaluation_count(), 500);
 }
 
 TEST_P(PlateauTest, APeakThatMissesTheDataIsNoSuccess) {
@@ -100,6 +125,18 @@ TEST_P(PlateauTest, AnUnusedVariableStaysWhereItIsAndCostsLittle) {
   EXPECT_EQ(result.point(3), 7);
   EXPECT_THAT(result.undetermined_variables(), ElementsAre(3));
   EXPECT_LE(result.progress().evaluation_count(), 2.5 * without.progress().evaluation_count());
+}
+
+TEST_P(PlateauTest, AProbeThatGainsNothingGetsNoDifferences) {
+  const Fit fit = Make(Misfit(Peak, {3, 5, 2, 1}), {1, 2e6, 0.5, 1});
+  const auto solver = fit.Start();
+  int probes_in_a_row = 0;
+  while (!solver->finished() && probes_in_a_row < 4) {
+    Answer(fit, *solver);
+    const bool probe = solver->last_evaluation().step_kind() == v1::STEP_KIND_PROBE;
+    probes_in_a_row = probe ? probes_in_a_row + 1 : 0;
+  }
+  EXPECT_EQ(probes_in_a_row, 4);
 }
 
 TEST_P(PlateauTest, RestoringAfterEveryEvaluationChangesNothing) {
@@ -120,15 +157,17 @@ TEST_P(PlateauTest, RestoringAfterEveryEvaluationChangesNothing) {
 // valley.
 TEST_P(PlateauTest, FarOffStartsSeldomEndInAWrongSuccess) {
   const std::vector<std::pair<Curve, Complexes>> curves = {
-      {Rise, {200, 0.5}}, {Relaxation, {5, 3}}, {Logistic, {10, 1, 5}}, {Peak, {3, 5, 2, 1}}};
+      {Fall, {5, 0.4, 2}}, {Relaxation, {5, 3}}, {Logistic, {10, 1, 5}}, {Peak, {3, 5, 2, 1}}};
   int right = 0;
   int wrong = 0;
+  int precision_limits = 0;
   for (uint64_t seed = 0; seed < 400; ++seed) {
     const auto& [curve, truth] = curves[seed % curves.size()];
     Random random(seed);
     Reals start;
     for (const Complex parameter : truth) start.push_back(parameter.real() * random.Decades(-3, 3));
     const v1::Result result = Run(Misfit(curve, truth), start);
+    precision_limits += result.reason() == v1::TERMINATION_REASON_PRECISION_LIMIT ? 1 : 0;
     if (result.value() < 1e-9) {
       ++right;
     } else if (result.success() && !result.undetermined_variables().empty()) {
@@ -136,8 +175,9 @@ TEST_P(PlateauTest, FarOffStartsSeldomEndInAWrongSuccess) {
     }
   }
   std::cout << right << " of 400 right, and " << wrong << " wrong successes\n";
-  EXPECT_GE(right, 280);
-  EXPECT_LE(wrong, 20);
+  EXPECT_GE(right, 315);
+  EXPECT_LE(wrong, 12);
+  EXPECT_LE(precision_limits, 9);
 }
 
 INSTANTIATE_TEST_SUITE_P(Answers, PlateauTest,
