@@ -44,6 +44,7 @@ add_library(graalopt_solver STATIC
   termination/gradient_checker.cc
   termination/hessian_measurement.cc
   termination/krylov_measurement.cc
+  termination/krylov_products.cc
   termination/line_search.cc
   termination/newton_step.cc
   termination/plateau_search.cc

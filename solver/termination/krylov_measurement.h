@@ -46,7 +46,8 @@ class KrylovMeasurement final : public Probing {
   void Visit(Archive& archive);
 
  private:
-  // The first two multiply one random vector by two factors, to find a length above the noise.
+  // The first two multiply one random vector by two factors, to find a length above the noise. The
+  // residual is measured once that vector has been added to the step, and before each repeat.
   enum class Stage : uint8_t { kForward, kBackward, kSolve, kResidual, kSolveAgain };
 
   bool IsFree(size_t i) const;
