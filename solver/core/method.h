@@ -49,6 +49,8 @@ struct MethodTraits {
   bool takes_start_scale = true;
   // Checks the derivatives that it is told, so that a mere suspicion needs no probes.
   bool checks_derivatives = false;
+  // Goes on faster with a measured Hessian.
+  bool adopts_curvature = false;
 };
 
 struct MethodReport {

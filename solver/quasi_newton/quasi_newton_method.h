@@ -27,6 +27,7 @@ class QuasiNewtonMethod final : public Method {
   // With an initial_step of 0, the first step is as long as x, or 1 if x is 0.
   QuasiNewtonMethod(Context& context, double initial_step, size_t memory);
 
+  MethodTraits traits() const override { return {.adopts_curvature = true}; }
   void Start(const LocalModel* model) override;
   v1::StepKind step_kind() const override {
     return handed_over() ? fallback_.step_kind() : v1::STEP_KIND_QUASI_NEWTON;

@@ -80,7 +80,7 @@ void HessianMeasurement::BeginFirstRound() {
   released_.clear();
   known_ = unknown_ = {};
   shorter_bound_ = kInfinity;
-  hinted_ = false;
+  hinted_ = last_chance_ = false;
   for (size_t row = sizes_.size(); row < variables.size(); ++row) {
     sizes_.push_back(std::abs(center_.x[variables[row]]));
   }
@@ -142,8 +142,7 @@ bool HessianMeasurement::NeedsNoCheck(const GradientDifferences& batch) const {
 // Far below the unit diagonal, an error that is not noise can pass for curvature.
 bool HessianMeasurement::IsClear(const PrincipalAxis& axis) const {
   double significance = thorough_ ? kThoroughSignificance : kSignificance;
-  // The longest probes are the last chance to tell a slight curvature from none.
-  if (length_ == kLongestProbe) significance = kSlopeSignificance;
+  if (last_chance_) significance = kSlopeSignificance;
   return std::abs(axis.curvature) > significance * axis.error() &&
          std::abs(axis.share) > kSignificance * first_length_;
 }
@@ -273,10 +272,19 @@ void HessianMeasurement::EndRound(const GradientDifferences& batch) {
   // Steps along newly found axes are more accurate even at the same length.
   if (!learned) {
     const bool walled = !sharper && std::all_of(axes.begin(), axes.end(), IsWall);
-    if (walled || length_ == kLongestProbe) return Conclude();
-    length_ *= kProbeGrowth;
-    if (kProbeGrowth * length_ > kLongestProbe) length_ = kLongestProbe;
-    if (sharper) shorter_bound_ = CurvatureBound(unknown);  // By the sizes that are now lent.
+    if (!walled && !last_chance_) {
+      length_ *= kProbeGrowth;
+      last_chance_ = kProbeGrowth * length_ > kLongestProbe;
+      if (last_chance_) length_ = kLongestProbe;
+      if (sharper) shorter_bound_ = CurvatureBound(unknown);  // By the sizes that are now lent.
+    } else if (hinted_ && sharpest_length_ < length_) {
+      // Longer probes saw less, so the last chance lies with those that gave the hint.
+      length_ = sharpest_length_;
+      last_chance_ = true;
+      shorter_bound_ = kInfinity;
+    } else {
+      return Conclude();
+    }
   }
   Matrix steps = unknown_;
   for (size_t k = 0; k < steps.columns(); ++k) {
@@ -312,6 +320,7 @@ void HessianMeasurement::Accept(const PrincipalAxis& axis, double slope_noise) {
 }
 
 void HessianMeasurement::KeepUnknown(const std::vector<PrincipalAxis>& axes) {
+  sharpest_length_ = length_;
   unknown_ = {};
   unknown_noise_.clear();
   hidden_slope_ = 0;
@@ -353,7 +362,10 @@ void HessianMeasurement::Conclude() {
     const double fall = context_.statistics.start_total() - center_.total();
     stiffest = std::min(stiffest, fall + std::abs(center_.total()));
   }
-  found_.level = found_.negative.empty() && !hinted_ && hidden_slope_ <= kLevelSlope * stiffest;
+  // Where short probes had the last chance, slight curvatures reach down to their error. With no
+  // gap to show, what is left may be more of them.
+  const bool doubtful = hinted_ || (last_chance_ && length_ < kLongestProbe);
+  found_.level = found_.negative.empty() && !doubtful && hidden_slope_ <= kLevelSlope * stiffest;
   batch_.Release();
   known_ = unknown_ = {};
   Finish();
@@ -386,6 +398,8 @@ void HessianMeasurement::Visit(Archive& archive) {
   archive("unknown", unknown_);
   archive("unknown_noise", unknown_noise_);
   archive("hidden_slope", hidden_slope_);
+  archive("sharpest_length", sharpest_length_);
+  archive("last_chance", last_chance_);
   archive("hinted", hinted_);
   archive("shorter_bound", shorter_bound_);
 }

@@ -95,7 +95,8 @@ class HessianMeasurement final : public Probing {
   int repeats_ = 0;
   double first_length_ = 0;
   double length_ = 0;
-  double value_error_ = 0;  // Summed over the first round.
+  bool last_chance_ = false;  // No other length will tell a slight curvature from none.
+  double value_error_ = 0;    // Summed over the first round.
 
   Matrix known_;  // The axes of the model along which the gradient changes linearly.
 
@@ -104,6 +105,7 @@ class HessianMeasurement final : public Probing {
   Matrix unknown_;
   Reals unknown_noise_;
   double hidden_slope_ = 0;
+  double sharpest_length_ = 0;
   bool hinted_ = false;       // Probes have hinted at a curvature along one of them.
   double shorter_bound_ = 0;  // On their curvature for such a move, from the last shorter probes.
 };

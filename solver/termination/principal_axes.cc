@@ -55,6 +55,9 @@ std::vector<PrincipalAxis> FindPrincipalAxes(const GradientDifferences& batch, c
     const Matrix explained = TransposedProduct(along, along);
     const Matrix followed = Product(known, along);
     for (size_t k = 0; k < count; ++k) {
+      // Following cannot take away more than there was. Where it does, the step has left the range
+      // in which the known directions are quadratic.
+      if (products(k, k) > 0) coupling[k] = std::max(coupling[k], explained(k, k) - products(k, k));
       AddTo(products.column(k), -1, explained.column(k));
       AddTo(steps.column(k), -1, followed.column(k));
     }

@@ -11,6 +11,10 @@ namespace {
 // four digits, with a margin for the estimate's own error.
 constexpr double kDefaultNoisyTolerance = 3e-5;
 
+// A run that has taken this many steps for each variable is ill-conditioned, and gets its Hessian
+// measured. Any sooner, that would cost other runs more than it saves.
+constexpr int64_t kStepsPerProbe = 8;
+
 }  // namespace
 
 TerminationChecker::TerminationChecker(Context& context, Method& method, Oracle& oracle,
@@ -21,7 +25,7 @@ TerminationChecker::TerminationChecker(Context& context, Method& method, Oracle&
       method_(method),
       oracle_(oracle),
       certificate_(certificate),
-      measure_hessian_(settings.measure_hessian),
+      settings_(settings),
       rules_(rules),
       confirmation_(context, method, oracle, settings),
       watch_(context) {}
@@ -57,7 +61,7 @@ Ending TerminationChecker::ending() const {
   if (diagnosis_ != Ending::kNone) return diagnosis_;
   if (const Ending literal = MetLiteralTolerance(); literal != Ending::kNone) {
     // A gradient tolerance is taken as it stands, but a zero at the start is often a bug.
-    const bool believed = literal == Ending::kGradientTolerance && !measure_hessian_ &&
+    const bool believed = literal == Ending::kGradientTolerance && !settings_.measure_hessian &&
                           !oracle_.takes_differences() &&
                           (best.number > 1 || best.optimality_norm > 0);
     if (believed || checked_ == best.number) return literal;
@@ -107,6 +111,15 @@ TerminationChecker::Order TerminationChecker::Review(const RunNews& news) {
   return ReviewMethod(news);
 }
 
+// With few variables a method soon learns the curvature itself, and with very many it cannot be
+// had.
+bool TerminationChecker::IsOverdue() const {
+  const size_t dimension = context_.domain.dimension;
+  return method_.traits().adopts_curvature && dimension > kFewVariables &&
+         dimension <= settings_.most_dense &&
+         points_ - next_measurement_ >= kStepsPerProbe * static_cast<int64_t>(dimension);
+}
+
 TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) {
   const Point& best = context_.best;
   if (diagnosis_ == Ending::kNone && best.optimality_norm > 0) {
@@ -130,7 +143,8 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
     return Order::kGoOn;
   }
   const bool stationary = best.optimality_norm == 0;
-  const bool near = assessment.kind == Assessment::Kind::kNear && uses_default_rule();
+  const bool near =
+      (assessment.kind == Assessment::Kind::kNear || IsOverdue()) && uses_default_rule();
   // A gradient or gap tolerance may ask for more digits than a measurement would supply.
   const bool stalled = watch_.Stalled(points_, /*patient=*/!uses_default_rule());
   const Ending literal = MetLiteralTolerance();
@@ -143,7 +157,8 @@ TerminationChecker::Order TerminationChecker::ReviewMethod(const RunNews& news) 
 
   if (runs_to_budget()) return Order::kGoOn;
   if (literal != Ending::kNone) {
-    if (measure_hessian_ && !measured_best()) return Confirm(Goal::kHessian, /*stalled=*/false);
+    if (settings_.measure_hessian && !measured_best())
+      return Confirm(Goal::kHessian, /*stalled=*/false);
     return Confirm(Goal::kGradient, /*stalled=*/false);
   }
   if (stalled) return ReviewStall(news);

@@ -76,6 +76,7 @@ class TerminationChecker {
   // The gradient or gap tolerance, if the best point meets one.
   Ending MetLiteralTolerance() const;
 
+  bool IsOverdue() const;
   Order ReviewMethod(const RunNews& news);
   Order ReviewStall(const RunNews& news);
   Order Confirm(Goal goal, bool stalled);
@@ -86,7 +87,7 @@ class TerminationChecker {
   Method& method_;
   Oracle& oracle_;
   const Certificate& certificate_;
-  const bool measure_hessian_;
+  const ConfirmationSettings settings_;
   const v1::StoppingRules& rules_;
   Confirmation confirmation_;
   ProgressWatch watch_;

@@ -104,6 +104,13 @@ TEST(ManyVariablesTest, ARunThatHasCostAsMuchGetsTheWholeHessianAtOnce) {
   EXPECT_GE(solver->batch_size(), kSize - 1);
 }
 
+// Quasi-Newton steps alone take more than 3,000 evaluations on each of these.
+TEST(ManyVariablesTest, ASlowRunGetsItsHessianMeasured) {
+  for (const uint64_t seed : {243, 2129}) {
+    EXPECT_TRUE(SolveAndExpectNoFalseSuccess(HardProblem(seed), {}, 3000).success()) << seed;
+  }
+}
+
 // The gradient is 0 at the start. The way out is too flat for the first few dozen iterations.
 TEST(ManyVariablesTest, ASolveThatIsCutShortVouchesForNoSaddle) {
   const v1::Result result = Minimize(StartingAt(Reals(kMany, 1)), [](View x) {
