@@ -89,7 +89,8 @@ TEST_P(ImpreciseSweepTest, EverySuccessHasFourDigitsOrAWarning) {
             << evaluations << " evaluations; " << called_not_convex << " called not convex\n";
   EXPECT_GE(successes / problems, family.least_success_rate);
   EXPECT_LE(evaluations, family.most_evaluations);
-  EXPECT_LE(called_not_convex / problems, family.method == v1::METHOD_AUTO ? 0.025 : 0.1);
+  const double most_not_convex = family.values_only ? 0.025 : 0.01;
+  EXPECT_LE(called_not_convex / problems, family.method == v1::METHOD_AUTO ? most_not_convex : 0.1);
 }
 
 constexpr v1::Method kAuto = v1::METHOD_AUTO;
@@ -102,13 +103,23 @@ INSTANTIATE_TEST_SUITE_P(
                       Family{"SinglePrecision", SinglePrecision, false, kAuto, 4, 400, 0.84, 60},
                       Family{"SixDigits", SixDigits, false, kAuto, 4, 400, 0.92, 45},
                       Family{"NoisyValue", NoisyValue, false, kAuto, 4, 200, 0.98, 39},
-                      Family{"Noisy", Noisy, false, kAuto, 3, 400, 0.705, 73},
+                      Family{"Noisy", Noisy, false, kAuto, 3, 400, 0.745, 70},
                       Family{"Failing", Failing, false, kAuto, 8, 200, 0.98, 46},
                       Family{"ValuesOnly", Exact, true, kAuto, 8, 400, 0.805, 231},
                       Family{"SixDigitValues", SixDigits, true, kAuto, 2, 200, 0.385, 350},
                       Family{"NoisyGraal", Noisy, false, v1::METHOD_GRAAL, 3, 100, 0.57, 300},
                       Family{"Paper", Exact, false, v1::METHOD_GRAAL_PAPER, 6, 150, 0.79, 510}),
     [](const auto& info) { return info.param.name; });
+
+// The slope that seems to hold a variable on its edge is within the error of the differences.
+TEST(RoundedValuesTest, AMultiplierMustExceedTheErrorOfItsDifference) {
+  HardProblem f(291, {5, 2});
+  f.problem.set_answer_kind(v1::ANSWER_KIND_VALUE);
+  const v1::Result result = Minimize(f.problem, [&](View x) {
+    return Answer{Printed(f(x).value), {}};
+  });
+  EXPECT_TRUE(!result.success() || f.Error(result.point()) <= 1e-4) << f.description;
+}
 
 TEST(WrongGradientSweepTest, ABiasInOneEntryIsMostlyNamed) {
   int named = 0;

@@ -61,6 +61,32 @@ TEST(ManyVariablesTest, ALevelDirectionAmongAHundredIsMeasuredWithTheWholeHessia
   EXPECT_LE(result.progress().evaluation_count(), 130);
 }
 
+// Half of each probe must go the other way. Cut off at the bounds, it would show no curvature
+// there.
+TEST(ManyVariablesTest, AMinimizerInACornerIsMeasured) {
+  const Reals corner(kMany, 1);
+  v1::Problem problem = StartingAt(corner);
+  problem.add_lower_bounds(1);
+  const v1::Result result = Minimize(problem, CoupledBowl(corner));
+  EXPECT_TRUE(result.success());
+  EXPECT_THAT(result.message(), ::testing::HasSubstr("is measured at"));
+}
+
+TEST(ManyVariablesTest, ASumOfFourthPowersIsConfirmed) {
+  Reals start;
+  for (size_t i = 0; i < kMany; ++i) start.push_back(2 + static_cast<double>(i) / kMany);
+  const v1::Result result = Minimize(StartingAt(start), [](View x) {
+    Answer answer = {0, {}};
+    for (const double entry : x) {
+      answer.value += std::pow(entry - 1, 4);
+      answer.gradient.push_back(4 * std::pow(entry - 1, 3));
+    }
+    return answer;
+  });
+  EXPECT_TRUE(result.success()) << result.message();
+  EXPECT_LT(SquaredDistance(result.point(), Reals(kMany, 1)), 1e-8);
+}
+
 TEST(ManyVariablesTest, AStartAtTheMinimizerIsConfirmed) {
   for (const v1::Method method : kMethods) {
     const Reals minimizer(kMany, 2);

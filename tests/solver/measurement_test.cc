@@ -135,6 +135,34 @@ TEST(MeasurementTest, AWeakMultiplierIsNotBelieved) {
   }
 }
 
+// Long probes along the flat directions climb the walls of a fourth power.
+TEST(MeasurementTest, AFourthPowerBesideFlatDirectionsIsNoSaddle) {
+  int successes = 0;
+  for (const uint64_t seed : {376, 735, 1250, 1439, 1898, 4427}) {
+    const HardProblem f(seed, {.variables = 2 + seed % 9});
+    successes += SolveAndExpectNoFalseSuccess(f, {}, 2000).success() ? 1 : 0;
+  }
+  EXPECT_GE(successes, 4);
+}
+
+TEST(MeasurementTest, NoiseIsNoEvidenceAgainstConvexity) {
+  int warned = 0;
+  for (uint64_t seed = 0; seed < 50; ++seed) {
+    Random random(seed);
+    const auto f = [&](View x) {
+      Answer answer = {1e-2 * random.Uniform(-1, 1), {}};
+      for (const double entry : x) {
+        answer.value += (entry - 1) * (entry - 1);
+        answer.gradient.push_back(2 * (entry - 1) + 1e-2 * random.Uniform(-1, 1));
+      }
+      return answer;
+    };
+    const v1::Result result = Minimize(StartingAt({3, 2, 4}), f, Using(v1::METHOD_GRAAL));
+    warned += Warns(result, v1::Warning::KIND_NOT_CONVEX) ? 1 : 0;
+  }
+  EXPECT_LE(warned, 2);
+}
+
 TEST(MeasurementTest, AZeroGradientAtTheStartIsCheckedEvenUnderAGradientTolerance) {
   v1::StoppingRules rules;
   rules.set_gradient_tolerance(1e-3);
@@ -225,12 +253,18 @@ TEST(MeasurementTest, ProbesFitIntoABoxThatIsNarrowerThanTheyAre) {
 // A concave stretch leads down to ground that is exactly level, so lower ground may lie elsewhere.
 TEST(MeasurementTest, LevelGroundOfAnObjectiveThatIsNotConvexIsAPlateau) {
   const auto f = [](View x) {
-    if (x[0] < 1) return Answer{0, {0}};
-    return x[0] < 2 ? Answer{std::pow(x[0] - 1, 2), {2 * (x[0] - 1)}}
-                    : Answer{1 + 4 * std::log(x[0] / 2), {4 / x[0]}};
+    Answer answer = {0, {}};
+    for (const double entry : x) {
+      const double excess = std::max(0.0, entry - 1);
+      answer.value += entry < 2 ? excess * excess : 1 + 4 * std::log(entry / 2);
+      answer.gradient.push_back(entry < 2 ? 2 * excess : 4 / entry);
+    }
+    return answer;
   };
-  const v1::Result result = Minimize(StartingAt({1000}), f, Using(v1::METHOD_GRAAL));
-  EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_PLATEAU) << result.message();
+  for (const size_t size : {1, 400}) {
+    const v1::Result result = Minimize(StartingAt(Reals(size, 1000)), f, Using(v1::METHOD_GRAAL));
+    EXPECT_EQ(result.reason(), v1::TERMINATION_REASON_PLATEAU) << result.message();
+  }
 }
 
 TEST(MeasurementTest, ARequestedHessianHasThreeDigitsInSinglePrecision) {

@@ -167,7 +167,13 @@ TEST_P(PlateauTest, FarOffStartsSeldomEndInAWrongSuccess) {
     Reals start;
     for (const Complex parameter : truth) start.push_back(parameter.real() * random.Decades(-3, 3));
     const v1::Result result = Run(Misfit(curve, truth), start);
-    precision_limits += result.reason() == v1::TERMINATION_REASON_PRECISION_LIMIT ? 1 : 0;
+    if (result.reason() == v1::TERMINATION_REASON_PRECISION_LIMIT) {
+      ++precision_limits;
+      const Reals origin(start.size());
+      EXPECT_LT(SquaredDistance(result.point(), origin),
+                1e22 * (1 + SquaredDistance(start, origin)))
+          << "seed " << seed << " has run off, and should say so";
+    }
     if (result.value() < 1e-9) {
       ++right;
     } else if (result.success() && !result.undetermined_variables().empty()) {
