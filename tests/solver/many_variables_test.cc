@@ -315,6 +315,21 @@ TEST(ManyVariablesTest, SlowProgressTowardsAGradientToleranceIsNoStall) {
   EXPECT_TRUE(solver->result().success()) << solver->result().message();
 }
 
+// Variables this small count as being at 0, and the size that they are lent makes any step look
+// short.
+TEST(ManyVariablesTest, AVariableWithASlopeAndNoSizeIsNotSettled) {
+  constexpr double kUnit = 1e-60;
+  const v1::Result result = Minimize(StartingAt(Reals(kMany)), [](View x) {
+    Answer answer = {0, {}};
+    for (const double entry : x) {
+      answer.value += std::pow(entry / kUnit - 1, 2);
+      answer.gradient.push_back(2 * (entry / kUnit - 1) / kUnit);
+    }
+    return answer;
+  });
+  EXPECT_TRUE(!result.success() || result.value() < 1e-8) << result.message();
+}
+
 // From 0, a probe is decades too long for some of the variables, and too short for others.
 TEST(ManyVariablesTest, AStartAtZeroInUnknownUnitsDrawsNoFalseSuccess) {
   v1::Options options;
