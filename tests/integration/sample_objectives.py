@@ -1,5 +1,7 @@
 """Objectives with known minima, and helpers that watch a run."""
 
+import time
+
 import numpy as np
 
 ROSENBROCK_START = (-1.2, 1.0)
@@ -42,6 +44,12 @@ class Recorded:
 
     def bits(self):
         return [point.tobytes() for point in self.points]
+
+
+def linger():
+    """Waits five minutes in short sleeps: Python misses a signal that comes just before a sleep."""
+    for _ in range(3000):
+        time.sleep(0.1)
 
 
 def drive(session, fun, count=None):

@@ -93,9 +93,9 @@ def test_only_bounds_in_doubt_draw_it(client, bounds, warns):
 
 def test_ctrl_c_in_an_unnamed_run_carries_the_result_so_far():
     code = """
-        import signal, time
+        import signal
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        fun = Recorded(bowl, {4: lambda: (print("evaluating"), time.sleep(300))})
+        fun = Recorded(bowl, {4: lambda: (print("evaluating"), linger())})
         try:
             graalopt.minimize(fun, np.zeros(9))
         except KeyboardInterrupt as interrupt:

@@ -168,13 +168,14 @@ def test_a_client_left_open_does_not_hold_up_the_exit(sockets):
 @pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 def test_the_server_ends_with_its_process_and_the_name_resumes(sockets, signal_number):
     code = """
-        import signal, time
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        import signal
         def hang():
-            if os.fork() == 0:  # A worker that lingers must not keep the server alive.
-                signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            if os.fork():  # A worker that lingers must not keep the server alive.
+                # Only now: Python drops a KeyboardInterrupt that comes during a fork.
+                signal.signal(signal.SIGINT, signal.default_int_handler)
                 print("evaluating")
-            time.sleep(300)
+            linger()
         graalopt.minimize(Recorded(bowl, {4: hang}), np.zeros(3), session="fit")
     """
     with start_python(code) as process:
