@@ -43,6 +43,7 @@ add_library(graalopt_solver STATIC
   termination/ending.cc
   termination/gradient_checker.cc
   termination/hessian_measurement.cc
+  termination/hessian_scaling.cc
   termination/krylov_measurement.cc
   termination/krylov_products.cc
   termination/line_search.cc

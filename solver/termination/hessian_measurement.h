@@ -67,15 +67,16 @@ class HessianMeasurement final : public Probing {
  private:
   double ProbeSize(size_t row) const;
   double RelativeLength(absl::Span<const double> step) const;
+  bool RepeatFirstRound(const GradientDifferences& batch);
+  bool ShrinkSizes(const GradientDifferences& batch, const Reals& seen);
+  bool EnlargeSizes(const GradientDifferences& batch, const Reals& seen);
+
   double Relative(double curvature, const PrincipalAxis& axis) const;
   double CurvatureBound(const std::vector<PrincipalAxis>& axes) const;
   void BeginFirstRound();
   void Ask();
   void Advance(const Point* point);
   bool NeedsNoCheck(const GradientDifferences& batch) const;
-  bool RepeatFirstRound(const GradientDifferences& batch);
-  bool ShrinkSizes(const GradientDifferences& batch, const Reals& seen);
-  bool EnlargeSizes(const GradientDifferences& batch, const Reals& seen);
   bool IsClear(const PrincipalAxis& axis) const;
   bool HasGrown(const PrincipalAxis& axis) const;
   std::vector<PrincipalAxis> Sort(const std::vector<PrincipalAxis>& axes);
