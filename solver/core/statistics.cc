@@ -60,13 +60,12 @@ void ObjectiveStatistics::Observe(const Point& point, const SecantPair& pair, co
 
 void ObjectiveStatistics::ObserveTangent(double excess, double distance, const Point& point) {
   if (excess <= 0 || not_convex() || discord_ > 0.5) return;
+  if (distance <= kTinyStep * std::max(point.size, typical_size())) return;
   const double noise = std::max(value_noise_, RoundingNoise(std::abs(point.value)));
   // A gradient in single precision, or by finite differences, tilts the plane a little.
   const double tilt = kTinyStep * point.scaled_optimality_norm * distance;
-  if (excess > kClearOfNoise * noise + tilt + 2 * LastPlace(point.value) &&
-      distance > kTinyStep * std::max(point.size, typical_size())) {
-    ++concave_pairs_;
-  }
+  const double leeway = kClearOfNoise * noise + tilt;
+  if (excess > leeway && excess > leeway + 2 * LastPlace(point.value)) ++concave_pairs_;
 }
 
 void ObjectiveStatistics::ObserveProbedNoise(double noise, const Point& best) {

@@ -71,15 +71,18 @@ double ValueOracle::Noise() const {
   return std::max({table_.noise(), RoundingNoise(std::abs(value_)), kSmallestStep});
 }
 
+// Axes and their steps suit only the ground on which they were measured.
+bool ValueOracle::HasLeftAxes() const {
+  return std::any_of(model_.variables.begin(), model_.variables.end(), [&](size_t i) {
+    const double x = context_.best.x[i];
+    return 2 * std::abs(x - aligned_at_[i]) > context_.sizes.Of(i, x);
+  });
+}
+
 void ValueOracle::BeginDifferences() {
   retries_ = 0;
   blind_steps_.assign(x_.size(), 0);
-  // Axes and their steps suit only the ground on which they were measured.
-  for (size_t row = 0; row < model_.variables.size(); ++row) {
-    const size_t i = model_.variables[row];
-    const double x = context_.best.x[i];
-    if (2 * std::abs(x - aligned_at_[i]) > context_.sizes.Of(i, x)) model_ = {};
-  }
+  if (HasLeftAxes()) model_ = {};
   if (!central_ || kFallPerTable * std::abs(value_) >= table_value_) return BeginStencil();
   table_value_ = std::abs(value_);
   table_.Begin(x_, value_);

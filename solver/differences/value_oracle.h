@@ -37,6 +37,7 @@ class ValueOracle final : public Oracle {
  private:
   double Noise() const;
   double Size(size_t i) const { return context_.sizes.Of(i, x_[i]); }
+  bool HasLeftAxes() const;
   void BeginStencil();
   bool PlanAxes(Reals& steps, Vector& center);
   void SetDomain();

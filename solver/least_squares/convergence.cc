@@ -198,9 +198,10 @@ bool Convergence::HasOnlyTrueSymmetries(const Linearization& at,
                                         const PivotedFactor& factor) const {
   const Reals sizes = Sizes(at.x);
   const double tolerable = kMostHiddenChange * Length(at.residuals);
+  const bool none_lost = at.CountNonzeroColumns() >= used_;
   return !at.coarse && std::all_of(factor.variables.begin(), factor.variables.end(), [&](size_t i) {
+    if (at.column_norms[i] == 0) return none_lost;
     const double error = kErrorMargin * at.column_errors[i];
-    if (at.column_norms[i] == 0) return at.CountNonzeroColumns() >= used_;
     return at.column_norms[i] > error && error * sizes[i] <= tolerable;
   });
 }

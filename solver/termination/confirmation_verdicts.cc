@@ -138,16 +138,14 @@ void Confirmation::JudgeDoubt() {
   Conclude(settled ? Verdict::kMinimum : Verdict::kNone);
 }
 
-// Noise or a kink hides some curvature. At the foot of a hinge, F and its gradient are exactly 0,
-// which settles it for a convex F. The gradient alone may be 0 by cancellation.
+// Noise or a kink hides some curvature.
 void Confirmation::JudgeHidden(Verdict if_stalled) {
   if (!request_.stalled) return Conclude(Verdict::kNone);
   if (plateau_.found_plateau()) return Conclude(Verdict::kPlateau);
-  const bool foot = context_.best.optimality_norm == 0 && context_.best.total() == 0;
-  if (!foot || !hessian_.found().negative.empty() || !TrustsLevelGround()) {
+  if (!IsFootOfHinge(context_.best) || !hessian_.found().negative.empty() || !TrustsLevelGround()) {
     return Conclude(if_stalled);
   }
-  dense_ = false;
+  dense_ = false;  // There is no Hessian at a kink, so the result carries none.
   error_ = 0;
   Conclude(Verdict::kMinimum);
 }

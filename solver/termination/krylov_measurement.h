@@ -98,6 +98,7 @@ class KrylovMeasurement final : public Probing {
   double search_length_ = 0;      // <search, H^-1 search>
   double stiffest_ = 0;           // The largest <search, B search> so far, relative to that.
   double weighted_residual_ = 0;  // <residual, H residual>
+  // The same where the solve began or last started again. Infinite before a solve has begun.
   double first_weighted_residual_ = 0;
 };
 

@@ -95,7 +95,8 @@ void KrylovMeasurement::CompareProducts(const Vector& product) {
       error_ = length_ / kProbeGrowth;
       return Conclude(Finding::kDoubt);
     }
-    const bool flat = center_.optimality_norm == 0 && (signal + noise == 0 || center_.total() == 0);
+    const bool flat =
+        IsFootOfHinge(center_) || (center_.optimality_norm == 0 && signal + noise == 0);
     if (longest) return Conclude(flat ? Finding::kFlat : Finding::kDoubt);
   }
   length_ *= kProbeGrowth;

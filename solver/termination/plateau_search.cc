@@ -13,7 +13,7 @@ void PlateauSearch::Begin(const std::vector<size_t>& variables, bool trusted) {
   trusted_ = trusted;
   way_ = halvings_ = 0;
   bisected_ = gained_ = plateau_ = false;
-  if (!Ask(1)) return EndWay();
+  if (variables.empty() || !Ask(1)) return EndWay();
   // If they have moved and F has not fallen for it, they have slid along a far tail.
   const double start = context_.statistics.start_total();
   plateau_ = start - center_.total() <= RoundingNoise(std::abs(start));

@@ -80,6 +80,12 @@ inline constexpr double kSlopeSignificance = 3;
 // variables' sizes. Much less is within the rounding of a gradient that sums many terms.
 inline constexpr double kLevelSlope = 1e-12;
 
+// At the foot of a hinge, F and its gradient are exactly 0, which settles it for a convex F. The
+// gradient alone may be 0 by cancellation.
+inline bool IsFootOfHinge(const Point& point) {
+  return point.optimality_norm == 0 && point.total() == 0;
+}
+
 // Tries of one probe. A simulator that fails by chance gets through, and a wall is soon given up.
 inline constexpr int kMostProbeAttempts = 6;
 
