@@ -130,7 +130,7 @@ TEST(ManyVariablesTest, ARunThatHasCostAsMuchGetsTheWholeHessianAtOnce) {
   EXPECT_GE(solver->batch_size(), kSize - 1);
 }
 
-// Quasi-Newton steps alone take more than 3,000 evaluations on each of these.
+// If the Hessian waits for the steps to settle, neither succeeds within this budget.
 TEST(ManyVariablesTest, ASlowRunGetsItsHessianMeasured) {
   for (const uint64_t seed : {243, 2129}) {
     EXPECT_TRUE(SolveAndExpectNoFalseSuccess(HardProblem(seed), {}, 3000).success()) << seed;

@@ -82,20 +82,25 @@ TEST(MeasurementTest, TakesOneProbeAVariableWhereTheProbesAgreeWithEachOther) {
   EXPECT_GE(frugal, 5);
 }
 
+// Least where every variable is 1. Each entry of the gradient errs by up to 0.01.
+Objective NoisyBowl(double value_noise, Random& random) {
+  return [value_noise, &random](View x) {
+    Answer answer = {value_noise * random.Uniform(-1, 1), {}};
+    for (const double entry : x) {
+      answer.value += (entry - 1) * (entry - 1);
+      answer.gradient.push_back(2 * (entry - 1) + 1e-2 * random.Uniform(-1, 1));
+    }
+    return answer;
+  };
+}
+
 // Few variables give few samples of the noise: in one there is no asymmetry at all.
 TEST(MeasurementTest, NoiseSeldomPassesForCurvatureByChance) {
   for (const Reals& start : {Reals{3}, Reals{3, 2}}) {
     int false_successes = 0;
     for (uint64_t seed = 0; seed < 6000; ++seed) {
       Random random(seed);
-      const v1::Result result = Minimize(StartingAt(start), [&](View x) {
-        Answer answer = {1e-3 * random.Uniform(-1, 1), {}};
-        for (const double entry : x) {
-          answer.value += (entry - 1) * (entry - 1);
-          answer.gradient.push_back(2 * (entry - 1) + 1e-2 * random.Uniform(-1, 1));
-        }
-        return answer;
-      });
+      const v1::Result result = Minimize(StartingAt(start), NoisyBowl(1e-3, random));
       false_successes += result.success() && std::abs(result.point(0) - 1) > 1e-4 ? 1 : 0;
     }
     EXPECT_LE(false_successes, 3) << start.size() << " variables";
@@ -149,15 +154,8 @@ TEST(MeasurementTest, NoiseIsNoEvidenceAgainstConvexity) {
   int warned = 0;
   for (uint64_t seed = 0; seed < 50; ++seed) {
     Random random(seed);
-    const auto f = [&](View x) {
-      Answer answer = {1e-2 * random.Uniform(-1, 1), {}};
-      for (const double entry : x) {
-        answer.value += (entry - 1) * (entry - 1);
-        answer.gradient.push_back(2 * (entry - 1) + 1e-2 * random.Uniform(-1, 1));
-      }
-      return answer;
-    };
-    const v1::Result result = Minimize(StartingAt({3, 2, 4}), f, Using(v1::METHOD_GRAAL));
+    const v1::Result result =
+        Minimize(StartingAt({3, 2, 4}), NoisyBowl(1e-2, random), Using(v1::METHOD_GRAAL));
     warned += Warns(result, v1::Warning::KIND_NOT_CONVEX) ? 1 : 0;
   }
   EXPECT_LE(warned, 2);
