@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import scipy.optimize as so
 
 import graalopt
@@ -21,6 +22,18 @@ def decay(t, height, rate, offset):
 
 def derivatives(t, height, rate, offset):
     return np.column_stack([np.exp(-rate * t), -height * t * np.exp(-rate * t), np.ones_like(t)])
+
+
+def scipys_fit(**keywords):
+    """SciPy 1.10 takes no scalar sigma and omits no NaN, so there the data are prepared for it."""
+    if np.lib.NumpyVersion(scipy.__version__) < "1.11.0":
+        if np.isscalar(keywords.get("sigma")):
+            keywords["sigma"] = np.full(T.size, keywords["sigma"])
+        if keywords.pop("nan_policy", None) == "omit":
+            kept = ~np.isnan(keywords["ydata"])
+            for name in ("xdata", "ydata", "sigma"):
+                keywords[name] = keywords[name][np.ix_(*[kept] * keywords[name].ndim)]
+    return so.curve_fit(**keywords)
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +63,7 @@ def _use_the_shared_server(shared_server, monkeypatch):
 @pytest.mark.filterwarnings("error")
 def test_the_same_call_gives_scipys_parameters_and_covariance(keywords):
     keywords = {"f": decay, "xdata": T, "ydata": Y} | keywords
-    for ours, theirs in zip(graalopt.curve_fit(**keywords), so.curve_fit(**keywords), strict=True):
+    for ours, theirs in zip(graalopt.curve_fit(**keywords), scipys_fit(**keywords), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=2e-4)
 
 

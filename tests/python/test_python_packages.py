@@ -91,7 +91,8 @@ def test_the_client_alone_needs_no_compiler_and_runs_on_the_oldest_libraries(
 
 @pytest.mark.slow
 def test_the_sdks_tests_pass_on_the_oldest_libraries(environment):
-    tools = ["ipykernel", "joblib", "lmfit", "pytest", "pytest-timeout", "statsmodels"]
+    tools = ["ipykernel", "joblib", "pytest", "pytest-timeout"]
+    tools += ["lmfit", "scikit-learn", "statsmodels"]
     environment.check("-m", "pip", "install", "--no-compile", *OLDEST, *OLDEST_EXTRAS, *tools)
     others = "not test_python_packages and not test_examples"
     environment.check("-m", "pytest", ROOT / "tests/python", "-k", others)
