@@ -23,9 +23,7 @@ class AnswersTest : public ::testing::TestWithParam<v1::Method> {
  protected:
   static v1::Result Solve(const v1::Problem& problem, const Objective& objective,
                           const v1::StoppingRules& rules = Budget(5000)) {
-    const auto solver = MakeSolver(problem, Using(GetParam()), rules);
-    Finish(*solver, objective);
-    return solver->result();
+    return Minimize(problem, objective, Using(GetParam()), rules);
   }
 };
 

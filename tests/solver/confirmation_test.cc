@@ -18,9 +18,7 @@ using ::testing::Property;
 class ConfirmationTest : public ::testing::TestWithParam<v1::Method> {
  protected:
   static v1::Result Solve(const v1::Problem& problem, const Objective& objective) {
-    const auto solver = MakeSolver(problem, Using(GetParam()), Budget(5000));
-    Finish(*solver, objective);
-    return solver->result();
+    return Minimize(problem, objective, Using(GetParam()), Budget(5000));
   }
   static v1::Result Solve(const Reals& start, const Objective& objective) {
     return Solve(StartingAt(start), objective);

@@ -139,9 +139,7 @@ double HardProblem::Error(View x, double least_size) const {
 
 v1::Result SolveAndExpectNoFalseSuccess(const HardProblem& f, const v1::Options& options,
                                         int64_t budget) {
-  const auto solver = MakeSolver(f.problem, options, Budget(budget));
-  while (!solver->finished()) Step(*solver, std::cref(f));
-  const v1::Result result = solver->result();
+  const v1::Result result = Minimize(f.problem, std::cref(f), options, Budget(budget));
   const double error = f.Error(result.point());
   EXPECT_TRUE(!result.success() || error <= 1e-4)
       << f.description << ": the error is " << error << ". " << result.message()

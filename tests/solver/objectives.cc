@@ -205,8 +205,8 @@ std::vector<Reals> Finish(Solver& solver, const Objective& objective) {
 }
 
 v1::Result Minimize(const v1::Problem& problem, const Objective& objective,
-                    const v1::Options& options) {
-  const auto solver = MakeSolver(problem, options);
+                    const v1::Options& options, const v1::StoppingRules& rules) {
+  const auto solver = MakeSolver(problem, options, rules);
   while (!solver->finished()) Step(*solver, objective);
   return solver->result();
 }

@@ -120,7 +120,8 @@ std::vector<Reals> Finish(Solver& solver, const Objective& objective);
 
 // The result of a whole run.
 v1::Result Minimize(const v1::Problem& problem, const Objective& objective,
-                    const v1::Options& options = {});
+                    const v1::Options& options = {},
+                    const v1::StoppingRules& rules = Budget(20'000));
 
 absl::StatusOr<std::unique_ptr<Solver>> Restore(const v1::Problem& problem,
                                                 const v1::Options& options,

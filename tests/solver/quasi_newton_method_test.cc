@@ -17,9 +17,7 @@ namespace {
 using ::graalopt::internal::QuasiNewtonMethod;
 
 v1::Result Solve(const v1::Problem& problem, const Objective& objective) {
-  const auto solver = MakeSolver(problem, Using(v1::METHOD_QUASI_NEWTON), Budget(5000));
-  Finish(*solver, objective);
-  return solver->result();
+  return Minimize(problem, objective, Using(v1::METHOD_QUASI_NEWTON), Budget(5000));
 }
 
 // Conjugate gradients take as many steps as there are variables, each with a line search.
